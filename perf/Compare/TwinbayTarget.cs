@@ -18,6 +18,8 @@ internal sealed partial class TwinbayTarget(string directory, int port, string n
 
     public int Port { get; } = port;
 
+    public int ProcessId => Process.Id;
+
     public override async Task WaitUntilServing(CancellationToken cancel)
     {
         await Process.WaitUntilReady(() => ReadyLine().IsMatch(Process.Output) && LunUrl().IsMatch(Process.Output), cancel);
@@ -25,14 +27,16 @@ internal sealed partial class TwinbayTarget(string directory, int port, string n
     }
 
     /// <summary>Runs a `twinbay` command, whose words are split at spaces, inside this process.</summary>
-    public async Task<JsonElement> Manage(string line)
+    public static async Task<JsonElement> Manage(string directory, string line)
     {
         using StringWriter output = new(), error = new();
-        string[] words = [.. line.Split(' '), "--array", Directory, "--json", "--yes"];
+        string[] words = [.. line.Split(' '), "--array", directory, "--json", "--yes"];
         return await Loader.Cli.CommandLine.Run(words, new Terminal(output, error)) == 0
             ? JsonElement.Parse(output.ToString())
             : throw new MeasurementException($"`twinbay {line}` failed. {error}");
     }
+
+    public Task<JsonElement> Manage(string line) => Manage(Directory, line);
 
     public override void Dispose()
     {

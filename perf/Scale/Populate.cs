@@ -1,3 +1,4 @@
+using Twinbay.Drivers.FrontEnd;
 using Twinbay.Firmware;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Leading;
@@ -5,33 +6,47 @@ using Twinbay.Firmware.Leading;
 namespace Twinbay.Perf.Scale;
 
 /// <summary>
-/// Adds thin LUNs and snapshots in one commit. Until they are written to, they are only records in the configuration, so the
-/// result is the same as that of thousands of commands. The first LUN gets no snapshot.
+/// Adds thin LUNs or snapshots to the default array in one commit. Until they are written to, they are only records in the
+/// configuration, so the result is the same as that of thousands of commands.
 /// </summary>
-internal sealed record Populate(int Luns, int Snapshots) : LeaderRequest<bool>
+internal sealed record Populate(Func<ArrayConfig, ArrayConfig> Edit) : LeaderRequest<bool>
 {
+    /// <summary>LUN N is named for that number, is exported as it, and belongs to <see cref="OwnerOf"/> it.</summary>
+    public static Populate LunsUpTo(int count) => new(config =>
+    {
+        var luns = Enumerable.Range(1, count - 1).Select(number => config.Luns[0] with
+        {
+            Id = config.NextId + number - 1,
+            Identity = Guid.NewGuid(),
+            Name = $"lun{number}",
+            Number = number,
+            Owner = OwnerOf(number),
+        }).ToList();
+        var exports = config.Groups[0].Exports.AddRange(luns.Select(lun => new Export(lun.Number!.Value, lun.Id)));
+        return config with
+        {
+            Luns = config.Luns.AddRange(luns),
+            Groups = [config.Groups[0] with { Exports = exports }],
+            NextId = config.NextId + luns.Count,
+        };
+    });
+
+    /// <summary>The first LUN gets none.</summary>
+    public static Populate Snapshots(int count) => new(config => config with
+    {
+        Snapshots = config.Snapshots.AddRange(
+            from index in Enumerable.Range(0, count)
+            let lun = config.Luns[1 + (index % (config.Luns.Count - 1))]
+            select new SnapshotConfig(
+                config.NextSnapshotId + index, $"snapshot{index}", DateTimeOffset.UtcNow, [new(lun.Id, lun.SizeBytes)])),
+        NextSnapshotId = config.NextSnapshotId + count,
+    });
+
+    public static SpId OwnerOf(int number) => (SpId)(number % 2);
+
     protected override async Op<bool> Run(Leader leader)
     {
-        await leader.Change(config =>
-        {
-            var luns = Enumerable.Range(0, Luns - 1).Select(index => config.Luns[0] with
-            {
-                Id = config.NextId + index,
-                Identity = Guid.NewGuid(),
-                Name = $"lun{index + 1}",
-                Owner = (SpId)(index % 2),
-            }).ToList();
-            var snapshots = Enumerable.Range(0, Snapshots).Select(index => new SnapshotConfig(
-                config.NextSnapshotId + index, $"snapshot{index}", DateTimeOffset.UtcNow,
-                [new SnapshotMember(luns[index % luns.Count].Id, luns[0].SizeBytes)]));
-            return config with
-            {
-                Luns = config.Luns.AddRange(luns),
-                Snapshots = config.Snapshots.AddRange(snapshots),
-                NextId = config.NextId + luns.Count,
-                NextSnapshotId = config.NextSnapshotId + Snapshots,
-            };
-        });
+        await leader.Change(Edit);
         return true;
     }
 }

@@ -1,92 +1,82 @@
 using System.CommandLine;
-using System.Diagnostics;
-using Twinbay.Firmware.Administration;
 using Twinbay.Perf.Compare;
-using Twinbay.Perf.Replicas;
-using Twinbay.Perf.Stack;
 
 namespace Twinbay.Perf.Scale;
 
-/// <summary>Measures management, and what it costs hosts, on an array that is at its limits.</summary>
-internal sealed class ScaleCommand(Bench bench)
+/// <param name="Run">How long latency is measured for. Idle time is measured for three times that.</param>
+internal sealed record ScaleOptions(string Folder, int Port, TimeSpan Run, int Repeats);
+
+/// <summary>Measures what grows with an array, at a tenth of each limit and at the limit.</summary>
+internal static class ScaleCommand
 {
-    private static readonly string[] s_routes = ["api/v1/status", "api/v1/luns", "api/v1/snapshots", "metrics"];
+    /// <summary>The subject, the array that it mirrors to, and the idle one.</summary>
+    private const int Arrays = 3;
 
-    public static Command Create() => Bench.Command(
-        "scale",
-        $"Time management with {Limits.LunsMax} LUNs and {Limits.SnapshotsMax} snapshots, and print Markdown tables.",
-        arrays: 1,
-        bench => new ScaleCommand(bench).Run());
+    private static readonly string[][] Headings =
+    [
+        [
+            "Boot, s: wall / CPU", "Mirrors in step, s: wall / CPU", "Takeover, ms: wall / CPU", "Memory, MiB",
+            "Idle, % of a core", "Read, µs: median / p99", "Write, µs: median / p99",
+        ],
+        ["Two changes, ms: wall / CPU", "A host's longest wait, ms", "Five listings, ms: wall / CPU", "A host's longest wait, ms"],
+    ];
 
-    private async Task Run()
+    public static Command Create()
     {
-        using (var maker = new HostedArray(bench.DirectoryOf("array")))
+        var seconds = Options.Number("--seconds", "How long to measure latency; rest takes three times that.", 1, 3600, 1);
+        var repeats = Options.Number("--repeats", "Rounds of changes and of listings.", 1, 99, 3);
+        var port = Options.Port(Arrays * TwinbayTarget.Ports);
+        var folder = Options.Folder("--dir", "Where the arrays go. They take up to 8 GiB.", ScratchDirectory.InMemory);
+        var only = new Option<string[]>("--only") { Description = "The subjects to measure; all by default." }
+            .AcceptOnlyFromAmong([.. Subjects.All.Select(subject => subject.Name).Distinct()]);
+        var command = new Command("scale", "Measure arrays at a tenth of their limits and at them, and print Markdown tables.")
         {
-            await maker.Boot();
-            await maker.Leader.Ask(new Populate(Limits.LunsMax, Limits.SnapshotsMax - 1));
-        }
-
-        var clock = Stopwatch.StartNew();
-        var array = await bench.Boot("array");
-        Console.WriteLine($"| Work | Time |\n|---|--:|\n| Boot after a crash | {clock.Elapsed.TotalSeconds:N1} s |");
-        using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false });
-        http.DefaultRequestHeaders.Authorization =
-            new("Bearer", File.ReadAllText(Path.Join(array.Directory, "management", "token")).Trim());
-        Task Get(SpId sp, string route) => Drain(http, $"http://127.0.0.1:{array.Port + 2 + (int)sp}/{route}");
-        foreach (var (route, sp) in s_routes.SelectMany(_ => Enum.GetValues<SpId>(), (route, sp) => (route, sp)))
-        {
-            await Time($"`GET /{route}` through SP {sp}", () => Get(sp, route));
-        }
-
-        await Time("`snapshot create` and `delete`", async () =>
-        {
-            await array.Manage("snapshot create extra --lun lun1");
-            await array.Manage("snapshot delete extra");
-        });
-
-        await bench.Client.Fill(array.Url, bench.Cancel);
-        var rows = await bench.Medians(
-            new("Nobody polls", "", () => Polled(null)),
-            new("Status and both lists each 2 s, through SP A", "", () => Polled(route => Get(SpId.A, route))),
-            new("The same through SP B", "", () => Polled(route => Get(SpId.B, route))));
-        Console.WriteLine("\n| 4 KiB read, depth 1 | IOPS | 99th percentile |\n|---|--:|--:|");
-        rows.ForEach(row => Console.WriteLine($"| {row.Row.Title} | {row.Median.Iops:N0} | {row.Median.P99Us:N0} µs |"));
+            seconds, repeats, port, folder, only,
+        };
+        command.SetAction((parsed, cancel) => Run(
+            [.. Subjects.All.Where(each => parsed.GetValue(only) is not { Length: > 0 } names || names.Contains(each.Name))],
+            new ScaleOptions(
+                parsed.GetRequiredValue(folder), parsed.GetValue(port) ?? LoopbackPorts.FindFree(Arrays * TwinbayTarget.Ports),
+                TimeSpan.FromSeconds(parsed.GetValue(seconds)!.Value), parsed.GetValue(repeats)!.Value),
+            cancel));
+        return command;
     }
 
-    private static async Task Drain(HttpClient http, string url)
+    private static async Task Run(List<Subject> subjects, ScaleOptions options, CancellationToken cancel)
     {
-        await using var body = await http.GetStreamAsync(url);
-        await body.CopyToAsync(Stream.Null);
-    }
-
-    private static async Task Time(string title, Func<Task> work)
-    {
-        var times = new List<double>();
-        for (var round = 0; round < 7; round++)
+        using var scratch = new ScratchDirectory(options.Folder);
+        using var idle = new TwinbayTarget(scratch["array"], options.Port + (2 * TwinbayTarget.Ports));
+        await idle.WaitUntilServing(cancel);
+        await idle.SettledCpuTime(cancel);
+        var measuring = Measure(subjects, options, cancel);
+        var idleCpu = await ProcessUse.Cpu([idle.ProcessId], measuring);
+        var rows = await measuring;
+        foreach (var (table, headings) in Headings.Index())
         {
-            var clock = Stopwatch.StartNew();
-            await work();
-            times.Add(clock.Elapsed.TotalMilliseconds);
-        }
-
-        Console.WriteLine($"| {title} | {times.Order().ElementAt(times.Count / 2):N0} ms, at worst {times.Max():N0} |");
-    }
-
-    private async Task<Sample> Polled(Func<string, Task>? get)
-    {
-        var load = bench.Client.Run(bench.Array.Url, Bench.Work("read1"), bench.Seconds, bench.Cancel);
-        while (get is not null && !load.IsCompleted)
-        {
-            var next = Task.Delay(TimeSpan.FromSeconds(2));
-            foreach (var route in s_routes[..3])
+            Console.WriteLine($"| Array | {string.Join(" | ", headings)} |\n|---|{string.Concat(headings.Select(_ => "--:|"))}");
+            foreach (var (subject, cells) in subjects.Zip(rows))
             {
-                await get(route);
+                Console.WriteLine($"| {subject.Title} | {string.Join(" | ", cells[table])} |");
             }
 
-            await Task.WhenAny(load, next);
+            Console.WriteLine();
         }
 
-        var (iops, p99Us, _) = await load;
-        return new Sample(iops, p99Us, 0);
+        Console.WriteLine(
+            $"The default array, with both SPs in one process, was idle meanwhile. It used {idleCpu:N2}% of a core and " +
+            $"{ProcessUse.MemoryMiB(idle.ProcessId, idle.Directory)} MiB.\n\n{Report.Hardware()}.");
+    }
+
+    private static async Task<List<string[][]>> Measure(List<Subject> subjects, ScaleOptions options, CancellationToken cancel)
+    {
+        var rows = new List<string[][]>();
+        foreach (var subject in subjects)
+        {
+            using var trial = new Trial(subject, options, cancel);
+            rows.Add(await trial.Run());
+            Console.Error.WriteLine($"{subject.Title}: {string.Join(" | ", rows[^1].SelectMany(cells => cells))}");
+        }
+
+        return rows;
     }
 }

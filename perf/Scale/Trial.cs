@@ -1,0 +1,256 @@
+using System.Diagnostics;
+using System.Net.Sockets;
+using System.Text.Json;
+using Twinbay.Perf.Compare;
+using Twinbay.Perf.Stack;
+using Twinbay.Perf.Takeover;
+
+namespace Twinbay.Perf.Scale;
+
+/// <summary>How long something took, and the CPU time of the array's processes meanwhile.</summary>
+internal readonly record struct Cost(TimeSpan Wall, TimeSpan Cpu)
+{
+    public string Seconds => $"{Wall.TotalSeconds:N1} / {Cpu.TotalSeconds:N1}";
+
+    public string Milliseconds => $"{Wall.TotalMilliseconds:N0} / {Cpu.TotalMilliseconds:N0}";
+}
+
+/// <summary>Builds one subject with each SP in a process, and takes it through a crash, work, rest and a takeover.</summary>
+internal sealed class Trial(Subject subject, ScaleOptions options, CancellationToken cancel) : IDisposable
+{
+    private static readonly TimeSpan SyncPatience = TimeSpan.FromMinutes(20);
+    private static readonly TimeSpan Settling = TimeSpan.FromSeconds(0.8);
+    private static readonly string[] Routes = ["api/v1/status", "api/v1/luns", "api/v1/snapshots", "api/v1/mirrors", "metrics"];
+
+    private readonly SpProcesses _sps = new(options.Folder, options.Port);
+    private readonly ScratchDirectory _farFolder = new(options.Folder);
+    private readonly ProbingHost _host = new(subject.Places);
+    private TwinbayTarget? _far;
+
+    private TimeSpan CpuTime => _sps[SpId.A].CpuTime + _sps[SpId.B].CpuTime;
+
+    /// <summary>Returns its row of each of <see cref="ScaleCommand"/>'s tables.</summary>
+    public async Task<string[][]> Run()
+    {
+        try
+        {
+            await Populate();
+            await Prepare();
+            return await Measure();
+        }
+        catch (Exception lost) when (lost is SocketException or EndOfStreamException)
+        {
+            throw new MeasurementException($"The host failed. {lost.Message}\n{_sps[SpId.A].Errors}");
+        }
+    }
+
+    public void Dispose()
+    {
+        _host.Dispose();
+        _sps.Dispose();
+        _far?.Dispose();
+        _farFolder.Dispose();
+    }
+
+    private static string At(List<double> sorted, double share) => $"{sorted[(int)(share * (sorted.Count - 1))]:N0}";
+
+    private async Task<string[][]> Measure()
+    {
+        var boot = await Step("boot", Boot);
+        var inStep = subject.HasMirrors ? (await Step("resync", () => Time(AwaitMirrors))).Seconds : "";
+        _host.CheckAll();
+        await _host.Probe(Task.Delay(options.Run / 2, cancel));
+        var (reads, writes) = await Step("latency", () => _host.Probe(Task.Delay(options.Run, cancel)));
+        await Task.Delay(Settling, cancel);
+        int[] processes = [_sps[SpId.A].Id, _sps[SpId.B].Id];
+        var idle = await Step("idle", () => ProcessUse.Cpu(processes, Task.Delay(3 * options.Run, cancel)));
+        var memory = processes.Max(id => ProcessUse.MemoryMiB(id, _sps.Directory));
+        var management = await Step("management", TimeManagement);
+        var takeover = await Step("takeover", TakeOver);
+        _host.CheckAll();
+        return
+        [
+            [
+                boot.Seconds, inStep, takeover.Milliseconds, $"{memory:N0}", $"{idle:N2}",
+                $"{At(reads, 0.5)} / {At(reads, 0.99)}", $"{At(writes, 0.5)} / {At(writes, 0.99)}",
+            ],
+            management,
+        ];
+    }
+
+    private async Task Populate()
+    {
+        using var maker = new HostedArray(_sps.Directory);
+        var targetName = await maker.Boot();
+        await maker.Leader.Ask(Scale.Populate.LunsUpTo(subject.Luns));
+        if (subject.Before.Count == 0)
+        {
+            _host.LogIn([maker.OwnerPortal], targetName);
+            _host.WriteAll();
+            await maker.Leader.Ask(Scale.Populate.Snapshots(subject.Snapshots));
+        }
+    }
+
+    private async Task Prepare()
+    {
+        if (subject.Before.Count == 0)
+        {
+            return;
+        }
+
+        _far = subject.HasMirrors ? new(_farFolder["array"], options.Port + TwinbayTarget.Ports, Subjects.Peer) : null;
+        await Step("first boot", BootBoth);
+        if (_far is not null)
+        {
+            await _far.WaitUntilServing(cancel);
+            await Manage($"peer add {Subjects.Peer} --remote {_far.Directory}");
+        }
+
+        foreach (var lines in new[] { subject.Before, subject.After }.Where(lines => lines.Count > 0))
+        {
+            await Step($"{lines.Count} commands", () => Time(() => ManageAll(lines)));
+            _host.LogIn(_sps.Portals, _sps.TargetName);
+            _host.WriteAll();
+        }
+
+        Fill();
+    }
+
+    private async Task ManageAll(IEnumerable<string> lines)
+    {
+        foreach (var line in lines)
+        {
+            cancel.ThrowIfCancellationRequested();
+            await Manage(line);
+        }
+
+        await AwaitMirrors();
+    }
+
+    private void Fill()
+    {
+        const int Start = 1 << 20;
+        var data = new byte[BlockingInitiator.TransferBytesMax];
+        using var session = new BlockingInitiator(byte.MaxValue) { Lun = 1 };
+        session.LogIn(_sps.Portals[0], _sps.TargetName);
+        for (long offset = 0; offset < (long)subject.FilledMiB << 20; offset += data.Length)
+        {
+            for (var at = 0; at < data.Length; at += IDrive.BlockBytes)
+            {
+                BitConverter.TryWriteBytes(data.AsSpan(at), ~(offset + at));
+            }
+
+            session.Write(Start + offset, data);
+        }
+    }
+
+    private async Task<Cost> BootBoth()
+    {
+        var clock = Stopwatch.StartNew();
+        await _sps.Boot(SpId.A, cancel);
+        await _sps.Boot(SpId.B, cancel);
+        return new Cost(clock.Elapsed, CpuTime);
+    }
+
+    private async Task<Cost> Boot()
+    {
+        _sps.Kill(SpId.B);
+        _sps.Kill(SpId.A);
+        var clock = Stopwatch.StartNew();
+        await BootBoth();
+        _host.LogIn(_sps.Portals, _sps.TargetName, subject.SessionsEach);
+        _host.Visit(SpId.A);
+        return new Cost(clock.Elapsed, CpuTime);
+    }
+
+    /// <summary>The worst case: the leader dies, and its follower has never taken over.</summary>
+    private async Task<Cost> TakeOver()
+    {
+        var (clock, cpuTime) = (Stopwatch.StartNew(), _sps[SpId.B].CpuTime);
+        _sps[SpId.A].Send(ChildProcess.SigKill);
+        _host.FailOverTo(SpId.B);
+        await Task.Run(() => _host.Visit(SpId.A));
+        return new Cost(clock.Elapsed, _sps[SpId.B].CpuTime - cpuTime);
+    }
+
+    private async Task AwaitMirrors()
+    {
+        for (var clock = Stopwatch.StartNew(); subject.HasMirrors; await Task.Delay(100 + (subject.Luns / 2), cancel))
+        {
+            var behind = (await Manage("mirror list")).EnumerateArray()
+                .Count(mirror => mirror.GetProperty("condition").GetString() != "normal");
+            if (behind == 0)
+            {
+                return;
+            }
+
+            if (clock.Elapsed > SyncPatience)
+            {
+                throw new MeasurementException($"{behind} mirrors are not in step after {SyncPatience.TotalMinutes} minutes.");
+            }
+        }
+    }
+
+    private async Task<string[]> TimeManagement()
+    {
+        using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false });
+        http.DefaultRequestHeaders.Authorization =
+            new("Bearer", File.ReadAllText(Path.Join(_sps.Directory, "management", "token")).Trim());
+        async Task Poll()
+        {
+            foreach (var route in Routes)
+            {
+                await using var body = await http.GetStreamAsync($"http://127.0.0.1:{options.Port + 2}/{route}", cancel);
+                await body.CopyToAsync(Stream.Null, cancel);
+            }
+        }
+
+        Task Change() => Task.Run(async () =>
+        {
+            await Manage("snapshot create extra --lun lun0");
+            await Manage("snapshot delete extra");
+        });
+        return [.. await Beside(Change), .. await Beside(Poll)];
+    }
+
+    /// <summary>Its mean cost after a first round, and the median of a host's longest wait in a round.</summary>
+    private async Task<string[]> Beside(Func<Task> work)
+    {
+        await work();
+        var all = await Time(async () =>
+        {
+            for (var round = 0; round < options.Repeats; round++)
+            {
+                await work();
+            }
+        });
+        var waits = new List<double>();
+        for (var round = 0; round < options.Repeats; round++)
+        {
+            var working = work();
+            var (reads, writes) = await _host.Probe(working);
+            await working;
+            waits.Add(Math.Max(reads[^1], writes[^1]) / 1000);
+        }
+
+        return [new Cost(all.Wall / options.Repeats, all.Cpu / options.Repeats).Milliseconds, At([.. waits.Order()], 0.5)];
+    }
+
+    private async Task<Cost> Time(Func<Task> work)
+    {
+        var (clock, cpuTime) = (Stopwatch.StartNew(), CpuTime);
+        await work();
+        return new Cost(clock.Elapsed, CpuTime - cpuTime);
+    }
+
+    private Task<JsonElement> Manage(string line) => TwinbayTarget.Manage(_sps.Directory, line);
+
+    private async Task<T> Step<T>(string name, Func<Task<T>> step)
+    {
+        var clock = Stopwatch.StartNew();
+        var result = await step();
+        var cpu = result is Cost cost ? $", {cost.Cpu.TotalSeconds:N1} s of CPU" : "";
+        Console.Error.WriteLine($"{subject.Title}: {name}, {clock.Elapsed.TotalSeconds:N1} s{cpu}");
+        return result;
+    }
+}
