@@ -4,8 +4,6 @@ using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Cluster;
 using Twinbay.Firmware.Enablers;
 using Twinbay.Firmware.Events;
-using Twinbay.Firmware.Leading;
-using Twinbay.Firmware.Mirrors;
 using Twinbay.Firmware.Stack;
 
 namespace Twinbay.Firmware;
@@ -30,16 +28,7 @@ internal interface IStorageProcessor
     /// <summary>Oldest first. Refuses as <see cref="Inspect"/> does.</summary>
     Op<List<ArrayEvent>> ReadEvents(EventQuery query);
 
-    /// <summary>One page of the ranges that differ between two snapshots. Throws <see cref="RefusedException"/>.</summary>
-    Op<ChangedRanges> ListChanges(ListChanges query);
-
-    /// <summary>One page of the comparison of a mirror's sides. Throws <see cref="RefusedException"/>.</summary>
-    Op<VerifiedPage> Verify(VerifyMirror query);
-
-    /// <summary>Throws <see cref="RefusedException"/>.</summary>
-    Op<UpdateHistory> History(ReadHistory query);
-
-    /// <summary>Any other question for the leading SP. Throws <see cref="RefusedException"/>.</summary>
+    /// <summary>A question for the leading SP. Throws <see cref="RefusedException"/>.</summary>
     Op<TReply> Ask<TReply>(LeaderRequest<TReply> query);
 
     /// <summary>

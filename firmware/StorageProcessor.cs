@@ -4,7 +4,6 @@ using Twinbay.Firmware.Cluster;
 using Twinbay.Firmware.Events;
 using Twinbay.Firmware.Leading;
 using Twinbay.Firmware.Links;
-using Twinbay.Firmware.Mirrors;
 
 namespace Twinbay.Firmware;
 
@@ -63,24 +62,6 @@ internal sealed class StorageProcessor : IStorageProcessor
         CheckServing();
         await _node.Events.Send();
         return await _node.AskLeader(new ReadEvents(query));
-    }
-
-    public async Op<ChangedRanges> ListChanges(ListChanges query)
-    {
-        CheckServing();
-        return await _node.AskLeader(query);
-    }
-
-    public async Op<VerifiedPage> Verify(VerifyMirror query)
-    {
-        CheckServing();
-        return await _node.AskLeader(new VerifyPage(query));
-    }
-
-    public async Op<UpdateHistory> History(ReadHistory query)
-    {
-        CheckServing();
-        return await _node.AskLeader(new FindHistory(query));
     }
 
     public async Op<TReply> Ask<TReply>(LeaderRequest<TReply> query)

@@ -28,6 +28,9 @@ internal sealed class ApiCall(HttpRequest request, ApiRoute route, ManagementSet
 
     public Caller Caller => Identity.Caller;
 
+    /// <summary>True if it came from another array over a link, and so on no connection.</summary>
+    public bool IsRelayed => request.HttpContext.Connection.RemoteIpAddress is null;
+
     public DateTimeOffset Now => settings.Clock.GetUtcNow();
 
     public IChassisServices Chassis => settings.Chassis

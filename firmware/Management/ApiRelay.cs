@@ -46,7 +46,7 @@ internal static class ApiRelay
     private static async Task Send(ApiCall call)
     {
         var (request, response) = (call.Request, call.Request.HttpContext.Response);
-        if (request.HttpContext.Connection.RemoteIpAddress is null)
+        if (call.IsRelayed)
         {
             throw new RefusedException(
                 Refusal.Invalid, "A request is relayed only once. Ask an array that is paired with that one.");

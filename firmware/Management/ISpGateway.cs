@@ -1,7 +1,5 @@
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Events;
-using Twinbay.Firmware.Leading;
-using Twinbay.Firmware.Mirrors;
 
 namespace Twinbay.Firmware.Management;
 
@@ -13,12 +11,6 @@ internal interface ISpGateway
     Task<ArrayState> Inspect();
 
     Task<List<ArrayEvent>> ReadEvents(EventQuery query);
-
-    Task<ChangedRanges> ListChanges(ListChanges query);
-
-    Task<VerifiedPage> Verify(VerifyMirror query);
-
-    Task<UpdateHistory> History(ReadHistory query);
 
     Task<TReply> Ask<TReply>(LeaderRequest<TReply> query);
 }

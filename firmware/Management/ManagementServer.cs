@@ -72,7 +72,22 @@ internal sealed class ManagementServer : IAsyncDisposable
         app.Use(new RequestGuard(settings, server._gatekeeper).Run);
         app.Use(PageFiles.Serve);
         app.UseRouting();
-        var routes = new ApiRoutes(app.MapGroup(ApiRoutes.Prefix), settings, server._gatekeeper);
+        MapRoutes(app, settings, server._gatekeeper);
+        await app.StartAsync();
+        return server;
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(1));
+        await _app.StopAsync(patience.Token);
+        await _app.DisposeAsync();
+        _gatekeeper.Dispose();
+    }
+
+    private static void MapRoutes(WebApplication app, ManagementSettings settings, Gatekeeper gatekeeper)
+    {
+        var routes = new ApiRoutes(app.MapGroup(ApiRoutes.Prefix), settings, gatekeeper);
         StatusResource.Map(routes);
         PowerResource.Map(routes);
         FlashResource.Map(routes);
@@ -101,16 +116,6 @@ internal sealed class ManagementServer : IAsyncDisposable
         DomainResource.Map(routes);
         ApiRelay.Map(routes);
         routes.Get("/openapi.json", _ => Task.FromResult(OpenApi.Describe(routes.All)));
-        await app.StartAsync();
-        return server;
-    }
-
-    public async ValueTask DisposeAsync()
-    {
-        using var patience = new CancellationTokenSource(TimeSpan.FromSeconds(1));
-        await _app.StopAsync(patience.Token);
-        await _app.DisposeAsync();
-        _gatekeeper.Dispose();
     }
 
     /// <summary>The default lifetime takes SIGTERM and Ctrl-C, which belong to whoever stops the SPs.</summary>

@@ -8,7 +8,7 @@ using Twinbay.Tests.Management;
 namespace Twinbay.Tests.Loader;
 
 /// <summary>The commands for asynchronous mirrors and advisors, before a scripted SP.</summary>
-public sealed class AsyncMirrorCommandTests : IAsyncLifetime, IDisposable
+public sealed class AsyncMirrorCommandTests : FakeSpFixture
 {
     private const string Create = "mirror create m --lun one --peer west";
 
@@ -16,27 +16,20 @@ public sealed class AsyncMirrorCommandTests : IAsyncLifetime, IDisposable
     private static readonly LegStatus s_normal = new(s_west.Id, ImageState.Consistent, MirrorCondition.Normal, true, 0, 0, null);
     private static readonly LegStatus s_suspended = s_normal with { Condition = MirrorCondition.AdminFractured };
 
-    private readonly ScratchFolder _chassis = new();
-    private FakeSp _sp;
-
-    public async Task InitializeAsync()
+    public override async Task InitializeAsync()
     {
-        _sp = await FakeSp.Start(_chassis.Path);
+        await base.InitializeAsync();
         var leg = new LegConfig(s_west.Id, 0, 1, SyncScope.Marked, LegState.InStep);
         var advisor = new AdvisorConfig("plan", Seconds(100), default);
-        _sp.Config = _sp.Config with
+        Sp.Config = Sp.Config with
         {
             Peers = [s_west],
-            Luns = _sp.Config.Luns.ConvertAll(lun => lun with { Advisor = advisor }),
+            Luns = Sp.Config.Luns.ConvertAll(lun => lun with { Advisor = advisor }),
             Mirrors = [new(Guid.Empty, "m", ReplicationMode.Periodic, new(), [new(2, Guid.Empty)], [leg])],
         };
-        _sp.Advice["plan"] = new Advice(Seconds(80), Seconds(70), false, 1000, 2000, 3 << 20, 1_250_000, 1 << 20, 8 << 20);
+        Sp.Advice["plan"] = new Advice(Seconds(80), Seconds(70), false, 1000, 2000, 3 << 20, 1_250_000, 1 << 20, 8 << 20);
         Report(s_normal);
     }
-
-    public async Task DisposeAsync() => await _sp.DisposeAsync();
-
-    public void Dispose() => _chassis.Dispose();
 
     [Theory]
     [InlineData($"{Create} --interval 5m", 1, "--mode periodic")]
@@ -68,7 +61,7 @@ public sealed class AsyncMirrorCommandTests : IAsyncLifetime, IDisposable
     public async Task Bad_input_is_explained_and_changes_nothing(string line, int exitCode, string cause)
     {
         (await Run(line)).Failed(exitCode, cause);
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
     }
 
     [Fact]
@@ -106,10 +99,10 @@ public sealed class AsyncMirrorCommandTests : IAsyncLifetime, IDisposable
         ];
         foreach (var (line, command) in cases)
         {
-            _sp.Commands.Clear();
+            Sp.Commands.Clear();
             (await Run(line)).Succeeded();
-            Assert.IsType(command.GetType(), Assert.Single(_sp.Commands));
-            Assert.Equivalent(command, _sp.Commands.Single(), strict: true);
+            Assert.IsType(command.GetType(), Assert.Single(Sp.Commands));
+            Assert.Equivalent(command, Sp.Commands.Single(), strict: true);
         }
     }
 
@@ -120,16 +113,16 @@ public sealed class AsyncMirrorCommandTests : IAsyncLifetime, IDisposable
     public async Task A_change_that_needs_a_suspend_makes_one_and_ends_it(
         string line, bool refuses, int exitCode, string commands)
     {
-        _sp.BeforeExecute = () =>
+        Sp.BeforeExecute = () =>
         {
-            var command = _sp.Commands.Last();
+            var command = Sp.Commands.Last();
             Report(command is SyncMirror ? s_normal : s_suspended);
             return refuses && command is ChangeMirrorLuns
                 ? throw new RefusedException(Refusal.Conflict, "No.")
                 : Task.CompletedTask;
         };
         Assert.Equal(exitCode, (await Run($"mirror {line}")).ExitCode);
-        Assert.Equal(commands.Split(' '), _sp.Commands.Select(command => command.GetType().Name));
+        Assert.Equal(commands.Split(' '), Sp.Commands.Select(command => command.GetType().Name));
     }
 
     [Fact]
@@ -137,13 +130,13 @@ public sealed class AsyncMirrorCommandTests : IAsyncLifetime, IDisposable
     {
         Report(s_suspended with { Problem = "It stopped because the reserve is full." });
         (await Run("mirror stop m -y")).Failed(1, "the reserve is full");
-        Assert.IsType<SuspendMirror>(Assert.Single(_sp.Commands));
+        Assert.IsType<SuspendMirror>(Assert.Single(Sp.Commands));
     }
 
     [Fact]
     public async Task The_recovery_point_is_shown_and_a_missed_objective_is_a_problem()
     {
-        _sp.Config = _sp.Config.WithMirror(Guid.Empty, mirror => mirror.WithLegs(leg => leg with { Alert = "It was late." }) with
+        Sp.Config = Sp.Config.WithMirror(Guid.Empty, mirror => mirror.WithLegs(leg => leg with { Alert = "It was late." }) with
         {
             Settings = new() { Rpo = Seconds(100) },
         });
@@ -170,7 +163,7 @@ public sealed class AsyncMirrorCommandTests : IAsyncLifetime, IDisposable
         var update = new UpdateRecord(
             1, new DateTimeOffset(2026, 1, 2, 3, 4, 5, default), Seconds(2.5), true, 4096, Seconds(0.01), Seconds(0.5),
             Seconds(1), 100, 200, 1.25, Seconds(12), ReplicationMode.Periodic, [SpId.A, SpId.B], Seconds(10), null, 80);
-        _sp.Updates = _sp.Updates.With(update with { Failure = UpdateFailure.NoAnswer })
+        Sp.Updates = Sp.Updates.With(update with { Failure = UpdateFailure.NoAnswer })
             .With(update with { Ordinal = 2, Duration = Seconds(9) });
         Assert.Equal(
             Header + "1,2026-01-02T03:04:05Z,2.5,4096,0.01,0.5,1,100,200,1.25,12,no-answer,true,primary,periodic,a b,10,,80\r\n",
@@ -193,17 +186,14 @@ public sealed class AsyncMirrorCommandTests : IAsyncLifetime, IDisposable
     public async Task The_API_refuses_a_malformed_body(string path, string body)
     {
         using var client = new HttpClient(new SocketsHttpHandler { UseProxy = false });
-        client.DefaultRequestHeaders.Authorization = new("Bearer", _sp.Token);
+        client.DefaultRequestHeaders.Authorization = new("Bearer", Sp.Token);
         using var content = new StringContent(body);
-        using var reply = await client.PostAsync(new Uri(_sp.Url, $"api/v1/{path}"), content);
+        using var reply = await client.PostAsync(new Uri(Sp.Url, $"api/v1/{path}"), content);
         Assert.Equal(HttpStatusCode.BadRequest, reply.StatusCode);
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
     }
 
     private static TimeSpan Seconds(double seconds) => TimeSpan.FromSeconds(seconds);
 
-    private void Report(LegStatus leg) => _sp.Mirror = new MirrorState(leg.State, leg.Condition, false, false, [leg]);
-
-    private Task<Outcome> Run(string line) =>
-        Outcome.OfCommand(["--array", _chassis.Path, "--timeout", "1m", .. line.Split(' ')]);
+    private void Report(LegStatus leg) => Sp.Mirror = new MirrorState(leg.State, leg.Condition, false, false, [leg]);
 }

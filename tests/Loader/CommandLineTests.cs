@@ -9,17 +9,8 @@ using Twinbay.Tests.Management;
 
 namespace Twinbay.Tests.Loader;
 
-public sealed class CommandLineTests : IAsyncLifetime, IDisposable
+public sealed class CommandLineTests : FakeSpFixture
 {
-    private readonly ScratchFolder _chassis = new();
-    private FakeSp _sp;
-
-    public async Task InitializeAsync() => _sp = await FakeSp.Start(_chassis.Path);
-
-    public async Task DisposeAsync() => await _sp.DisposeAsync();
-
-    public void Dispose() => _chassis.Dispose();
-
     [Theory]
     [InlineData("", "A command is missing")]
     [InlineData("luns list", "'luns' is not a command")]
@@ -42,7 +33,7 @@ public sealed class CommandLineTests : IAsyncLifetime, IDisposable
     public async Task Bad_usage_exits_with_2_and_changes_nothing(string line, string cause)
     {
         (await Run(line)).Failed(2, cause);
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
     }
 
     [Fact]
@@ -57,13 +48,13 @@ public sealed class CommandLineTests : IAsyncLifetime, IDisposable
                 new CreatePool("pool0", RaidLevel.Raid10, 4),
                 new AttachDrive(Path.GetFullPath("disk"), true),
             ],
-            _sp.Commands.ToArray<AdminCommand>());
+            Sp.Commands.ToArray<AdminCommand>());
     }
 
     [Fact]
     public async Task Urls_name_the_serving_SP_first_and_prefer_the_local_group()
     {
-        _sp.Config = _sp.Config with { Groups = _sp.Config.Groups.Insert(0, new GroupConfig("far", false, [], [])) };
+        Sp.Config = Sp.Config with { Groups = Sp.Config.Groups.Insert(0, new GroupConfig("far", false, [], [])) };
         Assert.Empty((await Run("lun show two --json")).Json.Texts("urls"));
         Assert.EndsWith("/9", (await Run("lun export two --group far --id 9 --json")).Json.Texts("urls")[0]);
         Assert.Equal(
@@ -78,21 +69,21 @@ public sealed class CommandLineTests : IAsyncLifetime, IDisposable
     [Fact]
     public async Task A_terminal_is_asked_before_a_delete()
     {
-        string[] delete = ["lun", "delete", "one", "--array", _chassis.Path];
+        string[] delete = ["lun", "delete", "one", "--array", Folder.Path];
         (await Outcome.OfCommand(delete, typed: "\n")).Failed(1, "Nothing was changed");
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
         (await Outcome.OfCommand(delete, typed: "y\n")).Succeeded();
-        Assert.Equal(new DeleteLun("one"), Assert.Single(_sp.Commands));
+        Assert.Equal(new DeleteLun("one"), Assert.Single(Sp.Commands));
     }
 
     [Fact]
     public async Task Secrets_come_from_a_file_or_standard_input()
     {
-        var file = _chassis.Write("secret", "\uFEFFfrom-the-file\r\n");
+        var file = Folder.Write("secret", "\uFEFFfrom-the-file\r\n");
         var line = $"host create h --chap-user u --chap-secret-file - --mutual-chap-user v --mutual-chap-secret-file {file}";
-        (await Outcome.OfCommand([.. line.Split(' '), "--array", _chassis.Path], piped: "from-the-pipe\n")).Succeeded();
+        (await Outcome.OfCommand([.. line.Split(' '), "--array", Folder.Path], piped: "from-the-pipe\n")).Succeeded();
         Assert.Equal(
-            ("from-the-pipe", "from-the-file"), (_sp.Config.Host("h").Chap.Secret, _sp.Config.Host("h").MutualChap.Secret));
+            ("from-the-pipe", "from-the-file"), (Sp.Config.Host("h").Chap.Secret, Sp.Config.Host("h").MutualChap.Secret));
     }
 
     [Theory]
@@ -103,26 +94,26 @@ public sealed class CommandLineTests : IAsyncLifetime, IDisposable
     {
         (await Run("host create h")).Succeeded();
         Assert.Equal(1, (await Run($"host remove-initiator h {initiator}")).ExitCode);
-        Assert.Single(_sp.Config.Hosts);
+        Assert.Single(Sp.Config.Hosts);
     }
 
     [Fact]
     public async Task A_scrub_that_finds_data_lost_fails_its_wait()
     {
         var polls = 0;
-        _sp.BeforeExecute = () => Task.FromResult(_sp.Pool = _sp.Pool with { Scrubbing = true });
-        _sp.BeforeInspect = () => Task.FromResult(
-            _sp.Pool = _sp.Pool.Scrubbing && ++polls == 3 ? _sp.Pool with { Scrubbing = false, Unrepairable = 7 } : _sp.Pool);
+        Sp.BeforeExecute = () => Task.FromResult(Sp.Pool = Sp.Pool with { Scrubbing = true });
+        Sp.BeforeInspect = () => Task.FromResult(
+            Sp.Pool = Sp.Pool.Scrubbing && ++polls == 3 ? Sp.Pool with { Scrubbing = false, Unrepairable = 7 } : Sp.Pool);
         (await Run("pool scrub pool0 --wait")).Failed(1, "7 blocks");
     }
 
     [Fact]
     public async Task A_URL_needs_the_token()
     {
-        string[] status = ["status", "--json", "--array", _sp.Url.ToString()];
+        string[] status = ["status", "--json", "--array", Sp.Url.ToString()];
         (await Outcome.OfCommand(status)).Failed(2, "TWINBAY_TOKEN");
-        (await Outcome.OfCommand([.. status, "--token-file", _chassis.Write("wrong", "abc")])).Failed(1, "token");
-        var right = await Outcome.OfCommand([.. status, "--token-file", new ManagementFiles(_chassis.Path).TokenPath]);
+        (await Outcome.OfCommand([.. status, "--token-file", Folder.Write("wrong", "abc")])).Failed(1, "token");
+        var right = await Outcome.OfCommand([.. status, "--token-file", new ManagementFiles(Folder.Path).TokenPath]);
         Assert.Equal("ok", right.Json.Text("health"));
     }
 
@@ -131,40 +122,51 @@ public sealed class CommandLineTests : IAsyncLifetime, IDisposable
         "in clear", Assert.Throws<CommandException>(() => ArrayLocator.For("http://array.invalid:3262", null, "t")).Message);
 
     [Fact]
+    public async Task A_naviseccli_verb_that_needs_no_LUN_fetches_none()
+    {
+        var reads = 0;
+        Sp.BeforeInspect = () => Task.FromResult(Interlocked.Increment(ref reads));
+        (await Outcome.OfCommand(["naviseccli", "-h", Folder.Path, "-t", "60", "getagent"])).Succeeded();
+
+        // The array's identity, and its SPs.
+        Assert.Equal(2, reads);
+    }
+
+    [Fact]
     public async Task A_copy_of_the_chassis_does_not_reach_the_original()
     {
         using var copy = new ScratchFolder();
         Directory.CreateDirectory(copy["management"]);
-        foreach (var file in Directory.GetFiles(_chassis["management"]))
+        foreach (var file in Directory.GetFiles(Folder["management"]))
         {
             File.Copy(file, Path.Combine(copy["management"], Path.GetFileName(file)));
         }
 
         (await Outcome.OfCommand(["lun", "delete", "one", "--yes", "--array", copy.Path])).Failed(1, "not running");
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
     }
 
     [Fact]
     public async Task A_change_goes_past_a_frozen_SP_to_its_peer_once_that_is_ready()
     {
-        await using var peer = await FakeSp.Start(_chassis.Path, SpId.B);
+        await using var peer = await FakeSp.Start(Folder.Path, SpId.B);
         var (thaw, inspections) = (new TaskCompletionSource(), 0);
-        _sp.BeforeInspect = () => thaw.Task;
+        Sp.BeforeInspect = () => thaw.Task;
         peer.BeforeInspect = () => ++inspections < 3 ? FakeSp.Unavailable() : Task.CompletedTask;
         (await Run("lun trespass one")).Succeeded();
         thaw.SetResult();
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
         Assert.Single(peer.Commands);
     }
 
     [Fact]
     public async Task A_change_is_repeated_only_if_the_array_did_nothing()
     {
-        _sp.BeforeExecute = () => _sp.Commands.Count < 3
+        Sp.BeforeExecute = () => Sp.Commands.Count < 3
             ? FakeSp.Unavailable()
             : throw new RefusedException(Refusal.Interrupted, "The leading SP was lost.");
         (await Run("lun trespass one")).Failed(1, "was lost");
-        Assert.Equal(3, _sp.Commands.Count);
+        Assert.Equal(3, Sp.Commands.Count);
     }
 
     [Fact]
@@ -172,7 +174,7 @@ public sealed class CommandLineTests : IAsyncLifetime, IDisposable
     {
         using var listener = new TcpListener(IPAddress.Loopback, 0);
         listener.Start();
-        var token = _chassis.Write("any", "t");
+        var token = Folder.Write("any", "t");
         var command = Outcome.OfCommand(
             ["lun", "trespass", "x", "--array", $"http://{listener.LocalEndpoint}", "--token-file", token]);
         var changes = 0;
@@ -192,7 +194,4 @@ public sealed class CommandLineTests : IAsyncLifetime, IDisposable
         (await command).Failed(1, "full effect or none");
         Assert.Equal(1, changes);
     }
-
-    private Task<Outcome> Run(string line) => Outcome.OfCommand(
-        ["--array", _chassis.Path, "--timeout", "1m", .. line.Split(' ', StringSplitOptions.RemoveEmptyEntries)]);
 }

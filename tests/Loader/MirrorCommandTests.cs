@@ -9,30 +9,23 @@ using Twinbay.Tests.Management;
 namespace Twinbay.Tests.Loader;
 
 /// <summary>The commands for mirrors, before a scripted SP.</summary>
-public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
+public sealed class MirrorCommandTests : FakeSpFixture
 {
     private static readonly PeerConfig s_west = new(new Guid(1, 0, 0, new byte[8]), "west");
     private static readonly PeerConfig s_north = s_west with { Id = new Guid(2, 0, 0, new byte[8]), Name = "north" };
     private static readonly LegConfig s_leg = new(s_west.Id, 0, 1, SyncScope.Marked, LegState.InStep);
     private static readonly LegStatus s_normal = new(s_west.Id, ImageState.Consistent, MirrorCondition.Normal, true, 0, 0, null);
 
-    private readonly ScratchFolder _chassis = new();
-    private FakeSp _sp;
-
-    public async Task InitializeAsync()
+    public override async Task InitializeAsync()
     {
-        _sp = await FakeSp.Start(_chassis.Path);
-        _sp.Config = _sp.Config with
+        await base.InitializeAsync();
+        Sp.Config = Sp.Config with
         {
             Peers = [s_west, s_north],
             Mirrors = [new(Guid.Empty, "m", ReplicationMode.Sync, new(), [new(2, Guid.Empty), new(3, Guid.Empty)], [s_leg])],
         };
         Report(s_normal);
     }
-
-    public async Task DisposeAsync() => await _sp.DisposeAsync();
-
-    public void Dispose() => _chassis.Dispose();
 
     [Theory]
     [InlineData("mirror create m --lun one", 2, "--peer")]
@@ -55,7 +48,7 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
     public async Task Bad_input_is_explained_and_changes_nothing(string line, int exitCode, string cause)
     {
         (await Run(line)).Failed(exitCode, cause);
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
     }
 
     [Fact]
@@ -97,9 +90,9 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
         ];
         foreach (var (line, command) in cases)
         {
-            _sp.Commands.Clear();
+            Sp.Commands.Clear();
             (await Run($"mirror {line}")).Succeeded();
-            Assert.Equal(FirmwareJson.Write(command), FirmwareJson.Write(Assert.Single(_sp.Commands)));
+            Assert.Equal(FirmwareJson.Write(command), FirmwareJson.Write(Assert.Single(Sp.Commands)));
         }
     }
 
@@ -113,11 +106,11 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
     public async Task A_malformed_request_is_refused(string method, string path, string body)
     {
         using var http = new HttpClient();
-        using var request = new HttpRequestMessage(new(method), new Uri(_sp.Url, $"api/v1/mirrors/{path}"));
-        (request.Content, request.Headers.Authorization) = (new StringContent(body), new("Bearer", _sp.Token));
+        using var request = new HttpRequestMessage(new(method), new Uri(Sp.Url, $"api/v1/mirrors/{path}"));
+        (request.Content, request.Headers.Authorization) = (new StringContent(body), new("Bearer", Sp.Token));
         using var response = await http.SendAsync(request);
         Assert.Equal(HttpStatusCode.BadRequest, response.StatusCode);
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
     }
 
     [Fact]
@@ -138,7 +131,7 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
         Assert.Matches(@"\nm +sync +primary .* west +one, two\n", (await Run("mirror list")).Output);
         Assert.Matches(@"\none +online .* primary of m\n", (await Run("lun list")).Output);
 
-        _sp.Config = _sp.Config with { Snapshots = [new(7, "kept", DateTimeOffset.UnixEpoch, [new(2, 1 << 20)])] };
+        Sp.Config = Sp.Config with { Snapshots = [new(7, "kept", DateTimeOffset.UnixEpoch, [new(2, 1 << 20)])] };
         Edit(each => each with { Secondary = new(false), GoldId = 7 });
         Assert.Matches(@"\none +closed .* secondary of m\n", (await Run("lun list")).Output);
         Assert.Equal("m", (await Run("snapshot show kept --json")).Json.Text("goldOf"));
@@ -171,7 +164,7 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
         }
 
         Report(s_normal);
-        _sp.Mirror = _sp.Mirror with { NeedsAttention = true };
+        Sp.Mirror = Sp.Mirror with { NeedsAttention = true };
         Assert.Contains("need attention", Assert.Single((await Run("status --json")).Json.Texts("problems")));
     }
 
@@ -180,7 +173,7 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
     {
         var conditions = new Queue<MirrorCondition>(
             [.. Enumerable.Repeat(MirrorCondition.Queued, 4), MirrorCondition.SystemFractured, MirrorCondition.Synchronizing]);
-        _sp.BeforeInspect = () =>
+        Sp.BeforeInspect = () =>
         {
             Report(s_normal with { Condition = conditions.TryDequeue(out var next) ? next : MirrorCondition.Normal });
             return Task.CompletedTask;
@@ -199,7 +192,7 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
     {
         var said = problem == "" ? null : problem;
         Report(new(s_west.Id, ImageState.Consistent, Enum.Parse<MirrorCondition>(condition), isReachable, 0, 0, said));
-        (await Outcome.OfCommand(["mirror", "sync", "m", "--wait", "--timeout", "4s", "--array", _chassis.Path]))
+        (await Outcome.OfCommand(["mirror", "sync", "m", "--wait", "--timeout", "4s", "--array", Folder.Path]))
             .Failed(1, cause);
     }
 
@@ -222,13 +215,14 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
         Assert.DoesNotContain("twinbay lun export one", output);
         Assert.Contains("twinbay mirror failback m", output);
         Assert.Equal("local-only", (await Run("mirror promote m --json")).Json.Text("state"));
+        Assert.Equal(2, (await Run("mirror promote m --csv")).Succeeded().Output.TrimEnd().Split("\r\n").Length);
     }
 
     [Fact]
     public async Task A_verify_joins_its_pages_through_a_takeover_and_fails_on_a_difference()
     {
         var calls = 0;
-        _sp.Pages = query => (++calls, query.Member, query.Offset) switch
+        Sp.Pages = query => (++calls, query.Member, query.Offset) switch
         {
             (2, _, _) => throw new RefusedException(Refusal.Interrupted, "The leading SP was lost."),
             (_, 0, 0) => new("one", 8192, [new(4096, 4096)], query with { Offset = 8192 }),
@@ -243,7 +237,7 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
         Report(s_normal with { Condition = MirrorCondition.AdminFractured });
         (await Run("mirror verify m")).Failed(1, "not in step");
 
-        _sp.Pages = _ => new("one", 4096, [], null);
+        Sp.Pages = _ => new("one", 4096, [], null);
         Assert.Equal(4096, (await Run("mirror verify m --json")).Json.Number("compared"));
     }
 
@@ -253,7 +247,7 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
         Edit(mirror => mirror with { Legs = [s_leg, s_leg with { PeerId = s_north.Id }] });
         Report(s_normal, s_normal);
         var ranges = Enumerable.Range(0, VerifyVerb.ListedMax + 1).Select(n => new ChangedRange(n * 8192L, 4096)).ToList();
-        _sp.Pages = query => new("one", 0, query.Peer == "north" ? ranges : [], null);
+        Sp.Pages = query => new("one", 0, query.Peer == "north" ? ranges : [], null);
         (await Run("mirror verify m --peer west")).Succeeded();
         var outcome = await Run("mirror verify m --json");
         outcome.Failed(1, "differ");
@@ -263,10 +257,7 @@ public sealed class MirrorCommandTests : IAsyncLifetime, IDisposable
     }
 
     private void Report(LegStatus first, params LegStatus[] others) =>
-        _sp.Mirror = new MirrorState(first.State, first.Condition, false, false, [first, .. others]);
+        Sp.Mirror = new MirrorState(first.State, first.Condition, false, false, [first, .. others]);
 
-    private void Edit(Func<MirrorConfig, MirrorConfig> edit) => _sp.Config = _sp.Config.WithMirror(Guid.Empty, edit);
-
-    private Task<Outcome> Run(string line) =>
-        Outcome.OfCommand(["--array", _chassis.Path, "--timeout", "1m", .. line.Split(' ')]);
+    private void Edit(Func<MirrorConfig, MirrorConfig> edit) => Sp.Config = Sp.Config.WithMirror(Guid.Empty, edit);
 }

@@ -8,17 +8,8 @@ using Twinbay.Tests.Management;
 namespace Twinbay.Tests.Loader;
 
 /// <summary>CSV and shell completion.</summary>
-public sealed class OutputTests : IAsyncLifetime, IDisposable
+public sealed class OutputTests : FakeSpFixture
 {
-    private readonly ScratchFolder _chassis = new();
-    private FakeSp _sp;
-
-    public async Task InitializeAsync() => _sp = await FakeSp.Start(_chassis.Path);
-
-    public async Task DisposeAsync() => await _sp.DisposeAsync();
-
-    public void Dispose() => _chassis.Dispose();
-
     [Theory]
     [InlineData("=1+1", "'=1+1")]
     [InlineData("+1", "'+1")]
@@ -34,7 +25,7 @@ public sealed class OutputTests : IAsyncLifetime, IDisposable
     [Fact]
     public async Task Every_list_has_a_header_and_a_row_for_each_object()
     {
-        _sp.Events.Enqueue(new ArrayEvent(1, default, SpId.A, 100, "=cmd, \"x\"", 1, 0));
+        Sp.Events.Enqueue(new ArrayEvent(1, default, SpId.A, 100, "=cmd, \"x\"", 1, 0));
         string[] nouns = ["sp", "drive", "pool", "lun", "snapshot", "mirror", "host", "storage-group", "enabler", "alert"];
         foreach (var line in nouns.Select(noun => $"{noun} list").Append("events"))
         {
@@ -61,7 +52,7 @@ public sealed class OutputTests : IAsyncLifetime, IDisposable
     [InlineData("compl", "completion")]
     public async Task Completion_offers_commands_options_values_and_names(string typed, string offered)
     {
-        var outcome = await Outcome.OfCommand(["complete-word", "--", "--array", _chassis.Path, .. typed.Split(' ')]);
+        var outcome = await Outcome.OfCommand(["complete-word", "--", "--array", Folder.Path, .. typed.Split(' ')]);
         Assert.Equal(offered, outcome.Succeeded().Output.Replace('\n', ' ').Trim());
     }
 
@@ -93,7 +84,4 @@ public sealed class OutputTests : IAsyncLifetime, IDisposable
 
         return rows;
     }
-
-    private Task<Outcome> Run(string line) =>
-        Outcome.OfCommand(["--array", _chassis.Path, "--timeout", "1m", .. line.Split(' ')]);
 }

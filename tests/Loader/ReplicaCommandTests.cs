@@ -7,32 +7,25 @@ using Twinbay.Tests.Management;
 namespace Twinbay.Tests.Loader;
 
 /// <summary>The commands for snapshots, views and clones, before a scripted SP.</summary>
-public sealed class ReplicaCommandTests : IAsyncLifetime, IDisposable
+public sealed class ReplicaCommandTests : FakeSpFixture
 {
     private static readonly SnapshotConfig s_monday = new(1, "monday", DateTimeOffset.UnixEpoch, [new(2, 1 << 20)]);
     private static readonly CloneConfig s_following = new(2, 0, false, 1, false, CopyRate.High);
 
-    private readonly ScratchFolder _chassis = new();
-    private FakeSp _sp;
-
-    public async Task InitializeAsync()
+    public override async Task InitializeAsync()
     {
-        _sp = await FakeSp.Start(_chassis.Path);
-        var source = _sp.Config.Lun("one");
-        _sp.Config = _sp.Config with
+        await base.InitializeAsync();
+        var source = Sp.Config.Lun("one");
+        Sp.Config = Sp.Config with
         {
             Snapshots = [s_monday],
-            Luns = _sp.Config.Luns.AddRange(
+            Luns = Sp.Config.Luns.AddRange(
             [
                 source with { Id = 4, Name = "v", View = new(source.Id, s_monday.Id, 1) },
                 source with { Id = 5, Name = "c", Cloning = s_following },
             ]),
         };
     }
-
-    public async Task DisposeAsync() => await _sp.DisposeAsync();
-
-    public void Dispose() => _chassis.Dispose();
 
     [Theory]
     [InlineData("snapshot create s", 2, "--lun")]
@@ -56,7 +49,7 @@ public sealed class ReplicaCommandTests : IAsyncLifetime, IDisposable
     public async Task Bad_input_is_explained_and_changes_nothing(string line, int exitCode, string cause)
     {
         (await Run(line)).Failed(exitCode, cause);
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
     }
 
     [Fact]
@@ -86,16 +79,16 @@ public sealed class ReplicaCommandTests : IAsyncLifetime, IDisposable
         ];
         foreach (var (line, command) in cases)
         {
-            _sp.Commands.Clear();
+            Sp.Commands.Clear();
             (await Run(line)).Succeeded();
-            Assert.Equal(FirmwareJson.Write(command), FirmwareJson.Write(Assert.Single(_sp.Commands)));
+            Assert.Equal(FirmwareJson.Write(command), FirmwareJson.Write(Assert.Single(Sp.Commands)));
         }
     }
 
     [Fact]
     public async Task A_diff_joins_its_pages()
     {
-        _sp.Changes = query => query.Offset == 0
+        Sp.Changes = query => query.Offset == 0
             ? new ChangedRanges("one", [new(0, 10), new(20, 10)], 30)
             : new ChangedRanges("one", [new(query.Offset, 5), new(50, 1)], null);
         var diff = (await Run("snapshot diff monday --json")).Json;
@@ -109,10 +102,10 @@ public sealed class ReplicaCommandTests : IAsyncLifetime, IDisposable
     [Fact]
     public async Task A_stalled_rollback_fails_its_wait_and_still_names_the_way_back()
     {
-        _sp.Copy = new CopyState(100, 0, false, IoStatus.NoSpace);
+        Sp.Copy = new CopyState(100, 0, false, IoStatus.NoSpace);
         Edit("one", lun => lun with { Restore = new(1, CopyRate.Low, s_monday.Id, null) });
         var outcome = await Outcome.OfCommand(
-            ["snapshot", "rollback", "monday", "--wait", "-y", "--timeout", "300ms", "--array", _chassis.Path]);
+            ["snapshot", "rollback", "monday", "--wait", "-y", "--timeout", "300ms", "--array", Folder.Path]);
         outcome.Failed(1, "stalled: the pool");
         Assert.Contains("monday-undo", outcome.Output);
         Assert.Contains("The copy to one, c is stalled", (await Run("status")).Output);
@@ -125,7 +118,7 @@ public sealed class ReplicaCommandTests : IAsyncLifetime, IDisposable
     public async Task A_rollback_tells_if_it_cannot_be_undone(bool recoveryFails)
     {
         var recovery = s_monday with { Id = 2, Name = "r", Failure = recoveryFails ? SnapshotFailure.NoSpace : null };
-        _sp.Config = _sp.Config with { Snapshots = [s_monday, recovery] };
+        Sp.Config = Sp.Config with { Snapshots = [s_monday, recovery] };
         var outcome = await Run("snapshot rollback monday --recovery r --wait --yes --json");
         Assert.Equal("r", outcome.Json.Text("recovery"));
         Assert.Equal(recoveryFails, outcome.Error.Contains("cannot be undone"));
@@ -137,12 +130,12 @@ public sealed class ReplicaCommandTests : IAsyncLifetime, IDisposable
         const string Line = "snapshot rollback monday --no-recovery --wait --yes";
         var polls = 0;
         Edit("one", lun => lun with { Restore = new(1, CopyRate.Low, s_monday.Id, null) });
-        _sp.BeforeInspect = () =>
+        Sp.BeforeInspect = () =>
         {
             if (++polls == 6)
             {
                 Edit("one", lun => lun with { Restore = null });
-                _sp.Events.Enqueue(new(1, default, SpId.A, (int)EventCode.RestoreAbandoned, "the restore of LUN one was", 1, 1));
+                Sp.Events.Enqueue(new(1, default, SpId.A, (int)EventCode.RestoreAbandoned, "the restore of LUN one was", 1, 1));
             }
 
             return Task.CompletedTask;
@@ -154,10 +147,10 @@ public sealed class ReplicaCommandTests : IAsyncLifetime, IDisposable
     [Fact]
     public async Task The_largest_array_can_be_listed()
     {
-        var source = _sp.Config.Lun("one");
+        var source = Sp.Config.Lun("one");
         var ids = Enumerable.Range(1, Limits.SnapshotsMax).ToList();
         var views = ids.TakeLast(Limits.LunsMax - 1).Select(id => source with { Id = id, Name = $"v{id}", View = new(2, id, 1) });
-        _sp.Config = _sp.Config with
+        Sp.Config = Sp.Config with
         {
             Snapshots = [.. ids.Select(id => s_monday with { Id = id, Name = $"s{id}" })],
             Luns = [source, .. views],
@@ -180,8 +173,8 @@ public sealed class ReplicaCommandTests : IAsyncLifetime, IDisposable
     public async Task A_fracture_waits_for_the_sync_and_outlasts_a_takeover()
     {
         var polls = 0;
-        _sp.BeforeInspect = () => Task.FromResult(_sp.Copy = ++polls > 3 ? new CopyState(0, 9, true, IoStatus.Ok) : null);
-        _sp.BeforeExecute = () => (_sp.Copy, _sp.Commands.Count) switch
+        Sp.BeforeInspect = () => Task.FromResult(Sp.Copy = ++polls > 3 ? new CopyState(0, 9, true, IoStatus.Ok) : null);
+        Sp.BeforeExecute = () => (Sp.Copy, Sp.Commands.Count) switch
         {
             (null, _) => throw new RefusedException(Refusal.Invalid, "It came too early."),
             (_, 1) => throw new RefusedException(Refusal.Interrupted, "The leading SP was lost."),
@@ -189,7 +182,7 @@ public sealed class ReplicaCommandTests : IAsyncLifetime, IDisposable
             _ => Task.CompletedTask,
         };
         Assert.Equal("c", (await Run("clone fracture c --wait --json")).Json.Text("name"));
-        Assert.Equal(3, _sp.Commands.Count);
+        Assert.Equal(3, Sp.Commands.Count);
     }
 
     [Fact]
@@ -202,21 +195,18 @@ public sealed class ReplicaCommandTests : IAsyncLifetime, IDisposable
             () => Edit("one", lun => lun with { Restore = new(1, CopyRate.Low, null, 5) }),
             () => Edit("one", lun => lun with { Restore = new(1, CopyRate.Low, s_monday.Id, 4) }),
             () => Edit("one", lun => lun with { Restore = null }),
-            () => _sp.Config = _sp.Config with { Snapshots = [s_monday with { Failure = SnapshotFailure.NoSpace }] },
+            () => Sp.Config = Sp.Config with { Snapshots = [s_monday with { Failure = SnapshotFailure.NoSpace }] },
             () => Edit("v", lun => lun with { View = new(2, null, 2) }),
         ];
         foreach (var step in steps)
         {
             step();
             Assert.Equal(
-                _sp.Config.Luns.Select(lun => _sp.Config.IsClosed(lun) ? "closed" : "online"),
+                Sp.Config.Luns.Select(lun => Sp.Config.IsClosed(lun) ? "closed" : "online"),
                 (await Run("lun list --json")).Json.EnumerateArray().Select(lun => lun.Text("state")));
         }
     }
 
     private void Edit(string name, Func<LunConfig, LunConfig> edit) =>
-        _sp.Config = _sp.Config with { Luns = _sp.Config.Luns.Replace(_sp.Config.Lun(name), edit(_sp.Config.Lun(name))) };
-
-    private Task<Outcome> Run(string line) =>
-        Outcome.OfCommand(["--array", _chassis.Path, "--timeout", "1m", .. line.Split(' ')]);
+        Sp.Config = Sp.Config with { Luns = Sp.Config.Luns.Replace(Sp.Config.Lun(name), edit(Sp.Config.Lun(name))) };
 }

@@ -3,8 +3,6 @@ using System.Threading.Channels;
 using Twinbay.Firmware;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Events;
-using Twinbay.Firmware.Leading;
-using Twinbay.Firmware.Mirrors;
 using Twinbay.Hal.Linux;
 using Twinbay.Loader.Boot;
 using Twinbay.Loader.Cli;
@@ -116,13 +114,7 @@ public sealed class SupervisorTests : IDisposable
 
         public Op<List<ArrayEvent>> ReadEvents(EventQuery query) => throw new NotSupportedException();
 
-        public Op<ChangedRanges> ListChanges(ListChanges query) => throw new NotSupportedException();
-
-        public Op<VerifiedPage> Verify(VerifyMirror query) => throw new NotSupportedException();
-
-        public Op<UpdateHistory> History(ReadHistory query) => throw new NotSupportedException();
-
-        public Op<TReply> Ask<TReply>(LeaderRequest<TReply> query) => throw new NotSupportedException();
+                    public Op<TReply> Ask<TReply>(LeaderRequest<TReply> query) => throw new NotSupportedException();
 
         public Op<bool> Shutdown() => true;
     }

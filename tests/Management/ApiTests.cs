@@ -7,32 +7,18 @@ using Twinbay.Firmware.Management;
 
 namespace Twinbay.Tests.Management;
 
-public sealed class ApiTests : IAsyncLifetime, IDisposable
+public sealed class ApiTests : FakeSpFixture
 {
-    private readonly ScratchFolder _chassis = new();
-    private readonly HttpClient _http = new(new SocketsHttpHandler { UseProxy = false });
-    private FakeSp _sp;
-
-    public async Task InitializeAsync() => _sp = await FakeSp.Start(_chassis.Path);
-
-    public async Task DisposeAsync() => await _sp.DisposeAsync();
-
-    public void Dispose()
-    {
-        _http.Dispose();
-        _chassis.Dispose();
-    }
-
     [Fact]
     public async Task Every_route_but_the_page_and_the_login_refuses_a_missing_or_wrong_token()
     {
-        var routes = _sp.Server.Endpoints.Where(endpoint =>
+        var routes = Sp.Server.Endpoints.Where(endpoint =>
             endpoint.RoutePattern.RawText is ['/', 'a', 'p', 'i', '/', ..] and not "/api/v1/sessions" or "/metrics")
             .ToList();
         Assert.Contains(routes, route => route.RoutePattern.RawText == "/api/v1/luns/{name}/grow");
         var inspections = 0;
-        _sp.BeforeInspect = () => Task.FromResult(inspections++);
-        string[] headers = [null, "Bearer", $"Bearer {_sp.Token[..^1]}", $"Bearer {_sp.Token}0", $"Basic {_sp.Token}"];
+        Sp.BeforeInspect = () => Task.FromResult(inspections++);
+        string[] headers = [null, "Bearer", $"Bearer {Sp.Token[..^1]}", $"Bearer {Sp.Token}0", $"Basic {Sp.Token}"];
         foreach (var route in routes)
         {
             var method = route.Metadata.GetMetadata<HttpMethodMetadata>().HttpMethods.Single();
@@ -43,18 +29,18 @@ public sealed class ApiTests : IAsyncLifetime, IDisposable
             }
         }
 
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
         Assert.Equal(0, inspections);
     }
 
     [Fact]
     public async Task The_page_needs_no_token_and_asks_the_array_nothing()
     {
-        _sp.BeforeInspect = FakeSp.Unavailable;
+        Sp.BeforeInspect = FakeSp.Unavailable;
         var (status, page) = await Send("GET", "/", null, null);
         Assert.Equal(HttpStatusCode.OK, status);
         Assert.Contains("Twinbay", page);
-        Assert.DoesNotContain(_sp.Token, page);
+        Assert.DoesNotContain(Sp.Token, page);
     }
 
     [Theory]
@@ -75,7 +61,7 @@ public sealed class ApiTests : IAsyncLifetime, IDisposable
     public async Task A_malformed_body_is_refused_before_it_reaches_the_SP(string collection, string body)
     {
         AssertProblem(await Send("POST", $"/api/v1/{collection}", body), 400, "invalid");
-        Assert.Empty(_sp.Commands);
+        Assert.Empty(Sp.Commands);
     }
 
     [Fact]
@@ -91,11 +77,11 @@ public sealed class ApiTests : IAsyncLifetime, IDisposable
         AssertProblem(await Send("GET", "/api/v2/luns"), 404, "no-route");
         AssertProblem(await Send("PUT", "/api/v1/luns"), 405, "no-route");
         AssertProblem(await Send("POST", "/api/v1/storage-groups", """{"name": "LOCAL"}"""), 409, "conflict");
-        _sp.BeforeInspect = () => throw new InvalidOperationException("a bug");
+        Sp.BeforeInspect = () => throw new InvalidOperationException("a bug");
         var reply = await Send("GET", "/api/v1/status");
         AssertProblem(reply, 500, "internal");
         Assert.DoesNotContain("a bug", reply.Body);
-        Assert.Contains("a bug", Assert.Single(_sp.Reports));
+        Assert.Contains("a bug", Assert.Single(Sp.Reports));
     }
 
     [Fact]
@@ -104,7 +90,7 @@ public sealed class ApiTests : IAsyncLifetime, IDisposable
         const string Secret = "correct-horse-battery";
         var created = await Send(
             "POST", "/api/v1/hosts", $$$"""{"name": "h", "chap": {"user": "u", "secret": "{{{Secret}}}"}}""");
-        Assert.Equal(Secret, _sp.Config.Host("h").Chap.Secret);
+        Assert.Equal(Secret, Sp.Config.Host("h").Chap.Secret);
         var malformed = await Send("PUT", "/api/v1/hosts/h/chap", $$$"""{"chap": {"user": "u", "secret": t{{{Secret}}}}}""");
         Assert.All([created, malformed, await Send("GET", "/api/v1/hosts")], reply => Assert.DoesNotContain(Secret, reply.Body));
     }
@@ -113,7 +99,7 @@ public sealed class ApiTests : IAsyncLifetime, IDisposable
     public async Task A_change_that_took_effect_is_never_answered_as_unavailable()
     {
         var inspections = 0;
-        _sp.BeforeInspect = () => ++inspections < 3 ? FakeSp.Unavailable() : Task.CompletedTask;
+        Sp.BeforeInspect = () => ++inspections < 3 ? FakeSp.Unavailable() : Task.CompletedTask;
         Assert.Equal(HttpStatusCode.OK, (await Send("POST", "/api/v1/luns/one/trespass")).Status);
     }
 
@@ -121,13 +107,13 @@ public sealed class ApiTests : IAsyncLifetime, IDisposable
     [SupportedOSPlatform("linux")]
     public void The_token_is_private_and_lasts()
     {
-        var files = new ManagementFiles(_chassis.Path);
+        var files = new ManagementFiles(Folder.Path);
         Assert.Equal(UnixFileMode.UserRead | UnixFileMode.UserWrite, File.GetUnixFileMode(files.TokenPath));
-        Assert.Equal(_sp.Token, files.EnsureToken());
+        Assert.Equal(Sp.Token, files.EnsureToken());
         File.WriteAllText(files.TokenPath, "");
         var renewed = files.EnsureToken();
         Assert.Equal(64, renewed.Length);
-        Assert.NotEqual(_sp.Token, renewed);
+        Assert.NotEqual(Sp.Token, renewed);
     }
 
     private static void AssertProblem((HttpStatusCode Status, string Body) reply, int status, string code)
@@ -137,18 +123,18 @@ public sealed class ApiTests : IAsyncLifetime, IDisposable
     }
 
     private Task<(HttpStatusCode Status, string Body)> Send(string method, string path, string body = null) =>
-        Send(method, path, body, $"Bearer {_sp.Token}");
+        Send(method, path, body, $"Bearer {Sp.Token}");
 
     private async Task<(HttpStatusCode Status, string Body)> Send(string method, string path, string body, string authorization)
     {
-        using var request = new HttpRequestMessage(new HttpMethod(method), new Uri(_sp.Url, path));
+        using var request = new HttpRequestMessage(new HttpMethod(method), new Uri(Sp.Url, path));
         request.Content = body is null ? null : new StringContent(body);
         if (authorization is not null)
         {
             request.Headers.TryAddWithoutValidation("Authorization", authorization);
         }
 
-        using var response = await _http.SendAsync(request);
+        using var response = await Http.SendAsync(request);
         return (response.StatusCode, await response.Content.ReadAsStringAsync());
     }
 }

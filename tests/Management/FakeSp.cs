@@ -48,6 +48,11 @@ internal sealed class FakeSp : ISpGateway, IAsyncDisposable
 
     public Func<VerifyMirror, VerifiedPage> Pages { get; set; }
 
+    public UpdateHistory Updates { get; set; } = UpdateHistory.Empty;
+
+    /// <summary>To any other question for the leader.</summary>
+    public Func<object, object> Answers { get; set; }
+
     public ConcurrentQueue<AdminCommand> Commands { get; } = new();
 
     public ConcurrentQueue<ArrayEvent> Events { get; } = new();
@@ -112,20 +117,13 @@ internal sealed class FakeSp : ISpGateway, IAsyncDisposable
 
     public Task<List<ArrayEvent>> ReadEvents(EventQuery query) => Task.FromResult(query.Select(Events));
 
-    public Task<ChangedRanges> ListChanges(ListChanges query) => Task.FromResult(Changes(query));
-
-    public Task<VerifiedPage> Verify(VerifyMirror query) => Task.FromResult(Pages(query));
-
-    public UpdateHistory Updates { get; set; } = UpdateHistory.Empty;
-
-    public Task<UpdateHistory> History(ReadHistory query) => Task.FromResult(Updates);
-
-    public Func<object, object> Answers { get; set; }
-
     public Task<TReply> Ask<TReply>(LeaderRequest<TReply> query) => Task.FromResult((TReply)(query switch
     {
         ReadCredentials => new Credentials(Config.Id, Config.Accounts, Config.EndedSessions),
         NoteAccess note => Note(note),
+        ListChanges list => Changes(list),
+        VerifyPage page => Pages(page.Query),
+        FindHistory => Updates,
         _ => Answers(query),
     }));
 

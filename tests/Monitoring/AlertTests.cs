@@ -10,31 +10,28 @@ using Twinbay.Tests.Management;
 
 namespace Twinbay.Tests.Monitoring;
 
-public sealed class AlertTests : IAsyncLifetime, IDisposable
+public sealed class AlertTests : FakeSpFixture
 {
     private const string Hostile = "=?utf-8?q?x=0D=0A?= <script>\"é漢\"\r\nBcc: spy@example.com\r\n.\r\nQUIT";
     private const string Addresses = "--from east@example.com --to ops@example.com";
 
-    private readonly ScratchFolder _chassis = new();
-    private FakeSp _sp;
     private WebhookServer _hook;
     private AlertSender _sender;
 
-    public async Task InitializeAsync()
+    public override async Task InitializeAsync()
     {
-        (_sp, _hook) = (await FakeSp.Start(_chassis.Path), await WebhookServer.Start());
-        _sp.Answers = _ => new AlertDuty("test", _sp.Config.AlertReceivers, _sp.Events.Count);
+        await base.InitializeAsync();
+        _hook = await WebhookServer.Start();
+        Sp.Answers = _ => new AlertDuty("test", Sp.Config.AlertReceivers, Sp.Events.Count);
         Raise(EventCode.PoolFailed, "Before any receiver");
     }
 
-    public async Task DisposeAsync()
+    public override async Task DisposeAsync()
     {
         _sender?.Dispose();
-        await _sp.DisposeAsync();
+        await base.DisposeAsync();
         await _hook.DisposeAsync();
     }
-
-    public void Dispose() => _chassis.Dispose();
 
     [Fact]
     public async Task A_webhook_gets_new_events_of_its_severity_and_its_secrets_are_never_shown()
@@ -50,7 +47,7 @@ public sealed class AlertTests : IAsyncLifetime, IDisposable
         Assert.Equal("drive-failed", Assert.Single(_hook.Events).Text("name"));
         Assert.Equal("[test] warning: <b>\"d0\"</b>", post.Body.Text("text"));
         var shown = created.Succeeded().Output + (await Run("alert list --json")).Succeeded().Output;
-        Assert.DoesNotContain("hidden", shown + CommandText.Of(_sp.Commands.Single()));
+        Assert.DoesNotContain("hidden", shown + CommandText.Of(Sp.Commands.Single()));
     }
 
     [Fact]
@@ -76,7 +73,7 @@ public sealed class AlertTests : IAsyncLifetime, IDisposable
         failing.Answer = _ => Task.CompletedTask;
         await Until(() => Delivery("failing") is { Sequence: 3, Failures: 0 });
         Assert.Equal(["First", "Second"], failing.Events.TakeLast(2).Select(each => each.Text("text")));
-        Assert.Contains("failing", Assert.Single(_sp.Reports));
+        Assert.Contains("failing", Assert.Single(Sp.Reports));
     }
 
     [Fact]
@@ -119,9 +116,9 @@ public sealed class AlertTests : IAsyncLifetime, IDisposable
     {
         await using var server = new MailServer(scheme);
         var options = $"--url {server.Url} {Addresses} --smtp-user east --secret-file -";
-        var trusting = $"{options} --ca-file {_chassis.Write("ca.pem", server.Pem)}";
+        var trusting = $"{options} --ca-file {Folder.Write("ca.pem", server.Pem)}";
         await using var other = new MailServer(scheme);
-        (await Run($"alert create wary {options} --ca-file {_chassis.Write("other.pem", other.Pem)}", "any")).Succeeded();
+        (await Run($"alert create wary {options} --ca-file {Folder.Write("other.pem", other.Pem)}", "any")).Succeeded();
         (await Run("alert test wary")).Failed(1, "certificate");
         (await Run($"alert create wrong {trusting}", "wrong password")).Succeeded();
         (await Run("alert test wrong")).Failed(1, "The login failed");
@@ -158,11 +155,11 @@ public sealed class AlertTests : IAsyncLifetime, IDisposable
             address = free.Client.LocalEndPoint;
         }
 
-        var config = _chassis.Write("snmptrapd.conf", "authCommunity log hidden\n");
+        var config = Folder.Write("snmptrapd.conf", "authCommunity log hidden\n");
         var mib = Checkout.PathOf("packaging/snmp/TWINBAY-MIB.txt");
         using var daemon = new ChildProcess(
             "snmptrapd", ["-f", "-Lo", "-n", "-X", "-C", "-c", config, "-m", mib, $"udp:{address}"],
-            ("SNMP_PERSISTENT_DIR", _chassis["snmp"]));
+            ("SNMP_PERSISTENT_DIR", Folder["snmp"]));
         await daemon.Until(() => daemon.Output.Contains("NET-SNMP version"));
         (await Run($"alert create noc --url snmp://{address} --secret-file -", "hidden")).Succeeded();
         StartSender();
@@ -194,7 +191,7 @@ public sealed class AlertTests : IAsyncLifetime, IDisposable
         var outcome = await Run($"alert create bad {options.Replace("{0}", new Uri(_hook.Url).Authority)}");
         outcome.Failed(1, cause);
         Assert.DoesNotContain("hidden", outcome.Error);
-        Assert.Empty(_sp.Config.AlertReceivers);
+        Assert.Empty(Sp.Config.AlertReceivers);
     }
 
     [Fact]
@@ -224,17 +221,14 @@ public sealed class AlertTests : IAsyncLifetime, IDisposable
     }
 
     private Delivery Delivery(string name) =>
-        new DeliveryJournal(_chassis.Path).Read(_sp.Config.AlertReceivers.Single(receiver => receiver.Name == name));
+        new DeliveryJournal(Folder.Path).Read(Sp.Config.AlertReceivers.Single(receiver => receiver.Name == name));
 
     private void StartSender()
     {
         _sender?.Dispose();
-        _sender = new AlertSender(_sp, SpId.A, new(_chassis.Path), _sp.Reports.Enqueue, TimeSpan.FromMilliseconds(20));
+        _sender = new AlertSender(Sp, SpId.A, new(Folder.Path), Sp.Reports.Enqueue, TimeSpan.FromMilliseconds(20));
     }
 
     private void Raise(EventCode code, string text) =>
-        _sp.Events.Enqueue(new ArrayEvent(_sp.Events.Count + 1, DateTimeOffset.UtcNow, SpId.A, (int)code, text, 1, 0));
-
-    private Task<Outcome> Run(string line, string piped = "") =>
-        Outcome.OfCommand(["--array", _chassis.Path, "--timeout", "1m", .. line.Split(' ')], piped);
+        Sp.Events.Enqueue(new ArrayEvent(Sp.Events.Count + 1, DateTimeOffset.UtcNow, SpId.A, (int)code, text, 1, 0));
 }

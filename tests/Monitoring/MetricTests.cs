@@ -11,38 +11,26 @@ using Twinbay.Tests.Management;
 
 namespace Twinbay.Tests.Monitoring;
 
-public sealed partial class MetricTests : IAsyncLifetime, IDisposable
+public sealed partial class MetricTests : FakeSpFixture
 {
     private static readonly string s_rules = Checkout.PathOf("packaging/prometheus/twinbay.rules.yml");
 
-    private readonly ScratchFolder _chassis = new();
-    private readonly HttpClient _http = new(new SocketsHttpHandler { UseProxy = false });
-    private FakeSp _sp;
-
-    public async Task InitializeAsync()
+    public override async Task InitializeAsync()
     {
-        _sp = await FakeSp.Start(_chassis.Path);
-        _http.DefaultRequestHeaders.Authorization = new("Bearer", _sp.Token);
-        _sp.Config = _sp.Config with { Enablers = [new(new EnablerManifest(Sampler.Enabler, FirmwareVersion.Current), "")] };
+        await base.InitializeAsync();
+        Http.DefaultRequestHeaders.Authorization = new("Bearer", Sp.Token);
+        Sp.Config = Sp.Config with { Enablers = [new(new EnablerManifest(Sampler.Enabler, FirmwareVersion.Current), "")] };
         var idle = new Sample(default, 0, 0, 0, 0, null, null, null, 0, null);
-        _sp.Answers = _ => new List<Series>
+        Sp.Answers = _ => new List<Series>
         {
             new(Subject.Lun, "a\"b\\c\nd é", [idle with { ReadIops = 12.3f, LatencyP99Ms = 2.5f }]),
         };
     }
 
-    public async Task DisposeAsync() => await _sp.DisposeAsync();
-
-    public void Dispose()
-    {
-        _http.Dispose();
-        _chassis.Dispose();
-    }
-
     [Fact]
     public async Task Metrics_follow_the_array_and_escape_their_labels()
     {
-        _sp.Pool = _sp.Pool with { Condition = PoolCondition.Degraded, SizeBytes = 1L << 49, Repaired = 7 };
+        Sp.Pool = Sp.Pool with { Condition = PoolCondition.Degraded, SizeBytes = 1L << 49, Repaired = 7 };
         var lines = (await Scrape()).Split('\n');
         string[] expected =
         [
@@ -56,7 +44,7 @@ public sealed partial class MetricTests : IAsyncLifetime, IDisposable
         ];
         Assert.All(expected, line => Assert.Contains(line, lines));
 
-        _http.DefaultRequestHeaders.Authorization = null;
+        Http.DefaultRequestHeaders.Authorization = null;
         Assert.Equal(HttpStatusCode.Unauthorized, (await Assert.ThrowsAsync<HttpRequestException>(Scrape)).StatusCode);
     }
 
@@ -64,8 +52,8 @@ public sealed partial class MetricTests : IAsyncLifetime, IDisposable
     public async Task An_idle_LUN_costs_four_series()
     {
         var before = (await Scrape()).Count('\n');
-        var more = Enumerable.Range(10, Limits.LunsMax - 2).Select(id => _sp.Config.Luns[0] with { Id = id, Name = $"lun{id}" });
-        _sp.Config = _sp.Config with { Luns = _sp.Config.Luns.AddRange(more) };
+        var more = Enumerable.Range(10, Limits.LunsMax - 2).Select(id => Sp.Config.Luns[0] with { Id = id, Name = $"lun{id}" });
+        Sp.Config = Sp.Config with { Luns = Sp.Config.Luns.AddRange(more) };
         Assert.Equal(before + (4 * (Limits.LunsMax - 2)), (await Scrape()).Count('\n'));
     }
 
@@ -76,7 +64,7 @@ public sealed partial class MetricTests : IAsyncLifetime, IDisposable
         Assert.All(MetricName().Matches(File.ReadAllText(s_rules)), name => Assert.Contains($"# TYPE {name.Value} ", metrics));
         (await ChildProcess.Run("promtool", "check", "rules", s_rules)).Succeeded();
         (await ChildProcess.Run("promtool", "test", "rules", Path.ChangeExtension(s_rules, "test.yml"))).Succeeded();
-        (await ChildProcess.Run("sh", "-c", "promtool check metrics < \"$0\"", _chassis.Write("metrics", metrics))).Succeeded();
+        (await ChildProcess.Run("sh", "-c", "promtool check metrics < \"$0\"", Folder.Write("metrics", metrics))).Succeeded();
     }
 
     [SkippableFact]
@@ -86,13 +74,13 @@ public sealed partial class MetricTests : IAsyncLifetime, IDisposable
         using var array = await RealArray.Booted();
         await array.Run("lun create idle --size 1M");
         var token = (await array.Run("token create prometheus --role monitor")).Text("token");
-        _http.DefaultRequestHeaders.Authorization = new("Bearer", token);
+        Http.DefaultRequestHeaders.Authorization = new("Bearer", token);
         using var host = new ChildProcess("qemu-img", ["bench", "-f", "raw", "-d", "1", "-c", "100000000", await Limited()]);
         var (metrics, url) = ("", new Uri($"http://127.0.0.1:{array.Port + 3}/metrics"));
         for (var clock = Stopwatch.StartNew(); !metrics.Contains("kind=\"lun\",name=\"lun0\""); await Task.Delay(500))
         {
             Assert.True(clock.Elapsed < ChildProcess.Patience, metrics + host.Error);
-            metrics = await _http.GetStringAsync(url);
+            metrics = await Http.GetStringAsync(url);
         }
 
         Assert.Contains("lun=\"idle\"", metrics);
@@ -104,5 +92,5 @@ public sealed partial class MetricTests : IAsyncLifetime, IDisposable
     [GeneratedRegex(@"twinbay_\w+")]
     private static partial Regex MetricName();
 
-    private Task<string> Scrape() => _http.GetStringAsync(new Uri(_sp.Url, "metrics"));
+    private Task<string> Scrape() => Http.GetStringAsync(new Uri(Sp.Url, "metrics"));
 }

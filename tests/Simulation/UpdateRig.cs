@@ -58,7 +58,7 @@ internal sealed class UpdateRig
         (int)site.Array.Events().Where(each => each.Code == (int)code).Sum(each => each.Count);
 
     public UpdateHistory HistoryOn(ReplicaRig site) =>
-        World.Run(site.Array.Sps.Up[0].Call("History", sp => sp.History(new ReadHistory(Name, null)))).Value;
+        World.Run(site.Array.Sps.Up[0].Call("History", sp => sp.Ask(new FindHistory(new ReadHistory(Name, null))))).Value;
 
     public void Wait(double seconds) => _sites.Wait(seconds);
 

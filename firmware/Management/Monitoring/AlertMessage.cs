@@ -21,7 +21,7 @@ internal sealed record AlertMessage(string Array, IReadOnlyList<EventInfo> Event
         get
         {
             var (gravest, others) = (Events.First(each => each.Severity == Severity), Events.Count + Omitted - 1);
-            return $"[{Array}] {Word(Severity)}: {gravest.Text}{(others > 0 ? $" (and {others} more)" : "")}";
+            return $"[{Array}] {ApiJson.Spell(Severity)}: {gravest.Text}{(others > 0 ? $" (and {others} more)" : "")}";
         }
     }
 
@@ -31,15 +31,11 @@ internal sealed record AlertMessage(string Array, IReadOnlyList<EventInfo> Event
         var kept = events.Reverse().GroupBy(each => each.Code).SelectMany(same => same.Index())
             .OrderBy(each => each.Index).ThenByDescending(each => each.Item.Severity)
             .Take(EventsMax).Select(each => each.Item).OrderBy(each => each.Sequence)
-            .Select(each => new EventInfo(
-                each.Sequence, each.Time.UtcDateTime, each.Sp, each.Code, each.Name, each.Severity, each.Count,
-                Names.Printable(each.Text)))
+            .Select(each => EventInfo.Of(each) with { Text = Names.Printable(each.Text) })
             .ToList();
         return new AlertMessage(array, kept, events.Count - kept.Count);
     }
 
     public static AlertMessage Test(string array) => new(
         array, [new EventInfo(0, DateTime.UtcNow, SpId.A, 0, "test", Severity.Info, 1, "This is a test. Nothing is wrong.")], 0);
-
-    public static string Word(Severity severity) => severity.ToString().ToLowerInvariant();
 }

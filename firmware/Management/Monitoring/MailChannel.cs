@@ -60,6 +60,6 @@ internal static class MailChannel
     }
 
     private static string Line(EventInfo entry) =>
-        $"{entry.Sequence}  {entry.Time:u}  SP {entry.Sp}  {AlertMessage.Word(entry.Severity)}  {entry.Code} {entry.Name}: " +
+        $"{entry.Sequence}  {entry.Time:u}  SP {entry.Sp}  {ApiJson.Spell(entry.Severity)}  {entry.Code} {entry.Name}: " +
         entry.Text + (entry.Count > 1 ? $" ({entry.Count} times)" : "");
 }

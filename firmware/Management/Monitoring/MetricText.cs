@@ -1,6 +1,5 @@
 using System.Globalization;
 using System.Text;
-using System.Text.Json;
 
 namespace Twinbay.Firmware.Management.Monitoring;
 
@@ -17,7 +16,7 @@ internal sealed class MetricText(string array)
     public static string Label(string name, string value) =>
         $",{name}=\"{value.Replace(@"\", @"\\").Replace("\"", "\\\"").Replace("\n", @"\n")}\"";
 
-    public static string Label(string name, Enum value) => Label(name, JsonNamingPolicy.KebabCaseLower.ConvertName($"{value}"));
+    public static string Label(string name, Enum value) => Label(name, ApiJson.Spell(value));
 
     /// <summary>Starts the metrics of one kind of object.</summary>
     public Subjects<T> Of<T>(string kind, IEnumerable<T> items, Func<T, string> labels) =>

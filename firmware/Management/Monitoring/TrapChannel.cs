@@ -24,6 +24,7 @@ internal static class TrapChannel
     private static readonly Asn1Tag s_timeTicks = new(TagClass.Application, 3);
     private static readonly Asn1Tag s_counter64 = new(TagClass.Application, 6);
     private static readonly TimeSpan s_refusalTime = TimeSpan.FromMilliseconds(200);
+    private static readonly DateTime s_startedAt = ReadStartTime();
 
     public static async Task Send(AlertReceiver receiver, AlertMessage message, CancellationToken cancel)
     {
@@ -46,10 +47,15 @@ internal static class TrapChannel
         }
     }
 
-    private static byte[] Encode(string community, AlertMessage message, EventInfo entry)
+    private static DateTime ReadStartTime()
     {
         using var process = Process.GetCurrentProcess();
-        var centiseconds = (uint)(long)((DateTime.Now - process.StartTime).TotalMilliseconds / 10);
+        return process.StartTime.ToUniversalTime();
+    }
+
+    private static byte[] Encode(string community, AlertMessage message, EventInfo entry)
+    {
+        var centiseconds = (uint)(long)((DateTime.UtcNow - s_startedAt).TotalMilliseconds / 10);
         var writer = new AsnWriter(AsnEncodingRules.BER);
         using (writer.PushSequence())
         {

@@ -5,7 +5,11 @@ using Twinbay.Firmware.Events;
 namespace Twinbay.Firmware.Management.Resources;
 
 internal sealed record EventInfo(
-    long Sequence, DateTime Time, SpId Sp, int Code, string Name, Severity Severity, long Count, string Text);
+    long Sequence, DateTime Time, SpId Sp, int Code, string Name, Severity Severity, long Count, string Text)
+{
+    public static EventInfo Of(ArrayEvent each) =>
+        new(each.Sequence, each.Time.UtcDateTime, each.Sp, each.Code, each.Name, each.Severity, each.Count, each.Text);
+}
 
 internal static class EventResource
 {
@@ -14,13 +18,10 @@ internal static class EventResource
         foreach (var (pattern, isAudit) in new[] { ("/events", false), ("/audit", true) })
         {
             routes.Get(pattern, async call =>
-                (await call.Gateway.ReadEvents(Parse(call.Query) with { IsAudit = isAudit })).Select(Describe))
+                (await call.Gateway.ReadEvents(Parse(call.Query) with { IsAudit = isAudit })).Select(EventInfo.Of))
                 .Query("since", "severity", "limit");
         }
     }
-
-    public static EventInfo Describe(ArrayEvent each) =>
-        new(each.Sequence, each.Time.UtcDateTime, each.Sp, each.Code, each.Name, each.Severity, each.Count, each.Text);
 
     /// <summary>Throws <see cref="FormatException"/>, as do the other two.</summary>
     public static Severity ParseSeverity(string text) => text.ToUpperInvariant() switch

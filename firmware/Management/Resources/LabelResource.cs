@@ -1,4 +1,3 @@
-using System.Text.Json;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 
@@ -15,12 +14,10 @@ internal static class LabelResource
         // A route for each kind, since each takes the right that its object does.
         foreach (var kind in Enum.GetValues<LabelKind>())
         {
-            var pattern = $"/labels/{Segment(kind)}/{{name}}";
+            var pattern = $"/labels/{ApiJson.Spell(kind)}/{{name}}";
             routes.Taking<SetLabelRequest>().Put(
                 pattern, (call, body) => call.Execute(new SetLabel(kind, call.Name, body.Title, body.Note)));
             routes.Delete(pattern, call => call.Execute(new DeleteLabel(kind, call.Name)));
         }
     }
-
-    public static string Segment(LabelKind kind) => JsonNamingPolicy.KebabCaseLower.ConvertName($"{kind}");
 }

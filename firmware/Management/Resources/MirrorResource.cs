@@ -1,6 +1,7 @@
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Leading;
+using Twinbay.Firmware.Mirrors;
 
 namespace Twinbay.Firmware.Management.Resources;
 
@@ -38,7 +39,7 @@ internal static class MirrorResource
         routes.Taking(new DrillRequest()).Post("/mirrors/{name}/drill", Drill);
         routes.Delete("/mirrors/{name}/drill", call => Change(call, new EndDrill(call.Name)));
         routes.Get("/mirrors/{name}/history", async call => HistoryInfo.Of(
-            await call.Gateway.History(new ReadHistory(call.Name, call.Query.Text("peer"))))).Query("peer");
+            await call.Gateway.Ask(new FindHistory(new ReadHistory(call.Name, call.Query.Text("peer")))))).Query("peer");
 
         // Not a GET, which a client may send to both SPs at once, or give up on while the other array is slow.
         routes.Taking(new VerifyMirrorRequest()).Post("/mirrors/{name}/verify", Verify);
@@ -72,7 +73,7 @@ internal static class MirrorResource
                 Refusal.Invalid, "The mirror has no such member or offset. Leave both out, or send the last page's `next`.");
         }
 
-        var page = await call.Gateway.Verify(new VerifyMirror(call.Name, body.Peer, body.Member, body.Offset));
+        var page = await call.Gateway.Ask(new VerifyPage(new VerifyMirror(call.Name, body.Peer, body.Member, body.Offset)));
         return new VerifiedInfo(
             page.Lun,
             page.ComparedBytes,

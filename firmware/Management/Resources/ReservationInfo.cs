@@ -9,9 +9,7 @@ internal sealed record ReservationInfo(string Type, string? Initiator, SpId? Sp)
     public static ReservationInfo? Of(Reservations state)
     {
         var holder = state.Reserver ?? state.Holder;
-        var type = state.Reserver is null
-            ? System.Text.Json.JsonNamingPolicy.KebabCaseLower.ConvertName(state.Type.ToString())
-            : "reserve";
+        var type = state.Reserver is null ? ApiJson.Spell(state.Type) : "reserve";
         return state.IsReserved ? new ReservationInfo(type, holder?.InitiatorPort(), holder?.Port) : null;
     }
 }

@@ -40,7 +40,7 @@ internal static class SessionResource
 
     private static async Task<SessionInfo> Start(ApiCall call, string name, Role role)
     {
-        if (call.Request.HttpContext.Connection.RemoteIpAddress is null)
+        if (call.IsRelayed)
         {
             throw new RefusedException(Refusal.Invalid, "A session is not relayed. Log in to that array itself.");
         }

@@ -67,7 +67,7 @@ internal static class SnapshotResource
     {
         const int RangesMax = Leading.ListChanges.RangesMax;
         var query = call.Query;
-        return await call.Gateway.ListChanges(new ListChanges(
+        return await call.Gateway.Ask(new ListChanges(
             query.Text("lun"),
             call.Name,
             query.Text("to"),

@@ -59,7 +59,7 @@ internal static class StatusResource
     {
         foreach (var sp in s_sps.Where(sp => array.State.Sps[(int)sp] != SpCondition.Online))
         {
-            yield return (Health.Degraded, $"SP {sp} is {Word(array.State.Sps[(int)sp])}.");
+            yield return (Health.Degraded, $"SP {sp} is {ApiJson.Spell(array.State.Sps[(int)sp])}.");
         }
 
         foreach (var pool in array.Config.Pools)
@@ -67,7 +67,7 @@ internal static class StatusResource
             if (array.State.Pools[pool.Id].Condition is var condition and not PoolCondition.Online)
             {
                 var health = condition == PoolCondition.Failed ? Health.Failed : Health.Degraded;
-                yield return (health, $"Pool {pool.Name} is {Word(condition)}.");
+                yield return (health, $"Pool {pool.Name} is {ApiJson.Spell(condition)}.");
             }
         }
 
@@ -76,7 +76,7 @@ internal static class StatusResource
             var state = array.State.Drives[drive.Name];
             if (state is { Condition: DriveCondition.Missing or DriveCondition.Failed, Pool: { } pool })
             {
-                yield return (Health.Degraded, $"Drive {drive.Name} of pool {pool} is {Word(state.Condition)}.");
+                yield return (Health.Degraded, $"Drive {drive.Name} of pool {pool} is {ApiJson.Spell(state.Condition)}.");
             }
 
             foreach (var sp in state.Redirected)
@@ -90,8 +90,6 @@ internal static class StatusResource
             yield return (Health.Failed, offline == 1 ? "1 LUN is offline." : $"{offline} LUNs are offline.");
         }
     }
-
-    private static string Word(Enum condition) => condition.ToString().ToLowerInvariant();
 
     public static SpId Parse(string name) => name.ToUpperInvariant() switch
     {

@@ -69,7 +69,7 @@ internal sealed class ChangeLister(Scene scene, Supervisor sps)
         {
             var page = request with { Offset = offset.Value };
             if (sps.Up.Count == 0
-                || (await scene.Random.Pick(sps.Up).Call($"{page}", sp => sp.ListChanges(page))).Value is not { } reply)
+                || (await scene.Random.Pick(sps.Up).Call($"{page}", sp => sp.Ask(page))).Value is not { } reply)
             {
                 return null;
             }

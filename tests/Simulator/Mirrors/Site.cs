@@ -1,6 +1,7 @@
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Leading;
+using Twinbay.Firmware.Mirrors;
 using Twinbay.Hal.Sim;
 using Twinbay.Simulator.Actors;
 using Twinbay.Simulator.Hosts;
@@ -86,7 +87,7 @@ internal sealed class Site(Scene scene, string name, Supervisor sps)
         for (var query = new VerifyMirror(mirror, peer, 0, 0); query is not null && sps.Up.Count > 0; query = answer.Value?.Next)
         {
             var asked = query;
-            answer = await scene.Random.Pick(sps.Up).Call("Verify", firmware => firmware.Verify(asked));
+            answer = await scene.Random.Pick(sps.Up).Call("Verify", firmware => firmware.Ask(new VerifyPage(asked)));
             scene.Trace($"{asked}: {answer}");
             differences.AddRange(answer.Value?.Differences.Select(range => (answer.Value.Lun, range)) ?? []);
         }

@@ -1,7 +1,6 @@
 using System.Net;
 using System.Net.Security;
 using System.Net.Sockets;
-using System.Runtime.InteropServices;
 using Twinbay.Firmware;
 using Twinbay.Firmware.Cluster;
 using Twinbay.Firmware.Management;
@@ -40,8 +39,7 @@ internal sealed class ArrayProcess : IAsyncDisposable
     public static async Task Run(BootOptions options, FirmwareBuild build, Call call)
     {
         await using var process = new ArrayProcess(options, build, call);
-        process.Hold(PosixSignalRegistration.Create(PosixSignal.SIGTERM, process.OnSignal));
-        process.Hold(PosixSignalRegistration.Create(PosixSignal.SIGINT, process.OnSignal));
+        process.Hold(new StopSignals(() => _ = process._stop.CancelAsync()));
         await process.Run();
     }
 
@@ -186,12 +184,6 @@ internal sealed class ArrayProcess : IAsyncDisposable
         }
 
         return isClean;
-    }
-
-    private void OnSignal(PosixSignalContext signal)
-    {
-        signal.Cancel = true;
-        _ = _stop.CancelAsync();
     }
 
     private void Report(string line) => _log.Write(_call.Terminal.Error, line);

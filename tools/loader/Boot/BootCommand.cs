@@ -21,7 +21,7 @@ internal sealed record BootOptions(
 
     /// <summary>For a shell, to run an SP of this array in a process of its own.</summary>
     public string CommandToBoot(SpId sp) =>
-        $"twinbay boot '{Directory.Replace("'", @"'\''")}' --sp {SpPower.Letter(sp)} --port {Ports.FirstPort}" +
+        $"twinbay boot {Shell.Quote(Directory)} --sp {SpPower.Letter(sp)} --port {Ports.FirstPort}" +
         (Ports.Address.Equals(IPAddress.Loopback) ? "" : $" --bind {Ports.Address}");
 }
 

@@ -11,22 +11,28 @@ internal sealed record PortPlan(IPAddress Address, int FirstPort)
     public const int FirstPortDefault = 3260;
     public const int FirstPortMax = IPEndPoint.MaxPort - 5;
 
+    /// <summary>How far an SP's management port is above its iSCSI port.</summary>
+    public const int ManagementOffset = 2;
+
+    private const int ReplicationOffset = 4;
+    private const int InterconnectOffset = 6;
+
     /// <summary>The addresses of SP A and SP B, of which one is this host's, or both are.</summary>
     public IReadOnlyList<IPAddress> Hosts { get; init; } = [Address, Address];
 
     /// <summary>A seventh, for two hosts.</summary>
-    public int InterconnectPort => FirstPort + 6;
+    public int InterconnectPort => FirstPort + InterconnectOffset;
 
     public IReadOnlyList<IPEndPoint> Portals => [new(Hosts[0], FirstPort), new(Hosts[1], FirstPort + 1)];
 
-    public IPEndPoint Replication(SpId sp) => new(Hosts[(int)sp], FirstPort + 4 + (int)sp);
+    public IPEndPoint Replication(SpId sp) => new(Hosts[(int)sp], FirstPort + ReplicationOffset + (int)sp);
 
     public bool IsEverywhere => Address.Equals(IPAddress.Any) || Address.Equals(IPAddress.IPv6Any);
 
     /// <summary>Where a command on this machine reaches the SP, without TLS.</summary>
     public IPEndPoint Management(SpId sp) => new(
         IPAddress.IsLoopback(Address) ? Address : Address.Equals(IPAddress.IPv6Any) ? IPAddress.IPv6Loopback : IPAddress.Loopback,
-        FirstPort + 2 + (int)sp);
+        FirstPort + ManagementOffset + (int)sp);
 
     public string ManagementUrl(SpId sp) => Management(sp) is var local && IPAddress.IsLoopback(Address) ? $"http://{local}/"
         : IsEverywhere ? $"https://{Dns.GetHostName()}:{local.Port}/"

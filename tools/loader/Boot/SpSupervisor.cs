@@ -2,9 +2,7 @@ using Twinbay.Firmware;
 using Twinbay.Firmware.Access;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Events;
-using Twinbay.Firmware.Leading;
 using Twinbay.Firmware.Management;
-using Twinbay.Firmware.Mirrors;
 using Twinbay.Hal;
 using Twinbay.Hal.Linux;
 
@@ -87,12 +85,6 @@ internal sealed class SpSupervisor(
     public Task<ArrayState> Inspect() => Read(firmware => firmware.Inspect());
 
     public Task<List<ArrayEvent>> ReadEvents(EventQuery query) => Read(firmware => firmware.ReadEvents(query));
-
-    public Task<ChangedRanges> ListChanges(ListChanges query) => Read(firmware => firmware.ListChanges(query));
-
-    public Task<VerifiedPage> Verify(VerifyMirror query) => Read(firmware => firmware.Verify(query));
-
-    public Task<UpdateHistory> History(ReadHistory query) => Read(firmware => firmware.History(query));
 
     public Task<TReply> Ask<TReply>(LeaderRequest<TReply> query) => Read(firmware => firmware.Ask(query), query.IsRepeatable);
 

@@ -1,7 +1,7 @@
 using System.Diagnostics;
-using System.Runtime.InteropServices;
 using Twinbay.Firmware.Management;
 using Twinbay.Hal.Linux;
+using Twinbay.Loader.Cli;
 
 namespace Twinbay.Loader.Boot;
 
@@ -12,8 +12,7 @@ internal static class TrialProcess
     public static async Task<(int ExitCode, bool WasStopped)> Run(StagedProgram program, TimeSpan patience, TextWriter output)
     {
         var stop = new TaskCompletionSource();
-        using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, OnSignal);
-        using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, OnSignal);
+        using var signals = new StopSignals(() => stop.TrySetResult());
         var start = program.StartInfo(Launcher.Arguments);
         start.Environment[Launcher.RoleVariable] = Launcher.TrialRole;
         using var child = Process.Start(start)!;
@@ -31,12 +30,6 @@ internal static class TrialProcess
 
         await exit;
         return (stop.Task.IsCompleted && !ready.Task.IsCompleted ? 0 : child.ExitCode, stop.Task.IsCompleted);
-
-        void OnSignal(PosixSignalContext signal)
-        {
-            signal.Cancel = true;
-            stop.TrySetResult();
-        }
     }
 
     /// <summary>For the child: the parent holds the other end of its input, so the end of that is the parent's death.</summary>

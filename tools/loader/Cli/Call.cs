@@ -18,8 +18,11 @@ internal sealed class Call(ParseResult parsed, GlobalOptions globals, Terminal t
 
     public bool WantsCsv => Get(globals.Csv);
 
+    /// <summary>True if the output is for people, so that hints may follow the result.</summary>
+    public bool WantsText => !WantsJson && !WantsCsv;
+
     /// <summary>The directory or URL of the array.</summary>
-    public string Location => Get(globals.Array) ?? terminal.Variable("TWINBAY_ARRAY") ?? "./array";
+    public string Location => Get(globals.Array) ?? DefaultLocation(terminal);
 
     public ArrayClient Array => _client ??= new ArrayClient(Locator, Patience);
 
@@ -38,6 +41,8 @@ internal sealed class Call(ParseResult parsed, GlobalOptions globals, Terminal t
     public TimeSpan Patience => Get(globals.Timeout) ?? TimeSpan.FromSeconds(10);
 
     private string? TokenVariable => terminal.Variable("TWINBAY_TOKEN");
+
+    public static string DefaultLocation(Terminal terminal) => terminal.Variable("TWINBAY_ARRAY") ?? "./array";
 
     /// <summary>
     /// Reaches a second array, before any use of <see cref="Array"/>. The usual token is for it only if it alone is given by

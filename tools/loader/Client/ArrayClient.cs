@@ -22,8 +22,9 @@ internal sealed class ArrayClient(ArrayLocator array, TimeSpan patience) : IDisp
 
     private readonly CertificateCheck _certificates = new(array.Fingerprint);
     private Task<Reply>? _login;
+    private HttpClient? _http;
 
-    private HttpClient Http => field ??= new(new SocketsHttpHandler
+    private HttpClient Http => _http ??= new(new SocketsHttpHandler
     {
         SslOptions = { RemoteCertificateValidationCallback = _certificates.Accepts },
         UseProxy = false,
@@ -38,7 +39,9 @@ internal sealed class ArrayClient(ArrayLocator array, TimeSpan patience) : IDisp
     };
 
     public async Task<JsonElement> Read(ApiPath path) =>
-        (await FindAnswer(path, Stopwatch.StartNew())).Unwrap() ?? throw new CommandException("The array's reply was empty.");
+        (await FindAnswer(path, Stopwatch.StartNew())).Unwrap() ?? throw EmptyReply();
+
+    public async Task<T> Read<T>(ApiPath path) => (await Read(path)).As<T>();
 
     /// <summary>The URL of an SP that answers.</summary>
     public async Task<Uri> FindSp() => (await FindAnswer(new ApiPath("status"), Stopwatch.StartNew())).Sp;
@@ -49,12 +52,18 @@ internal sealed class ArrayClient(ArrayLocator array, TimeSpan patience) : IDisp
         Change(method, path, needsFirmware, () =>
             new StringContent(Printer.Json(writer => (body ?? []).WriteTo(writer)), null, "application/json"));
 
+    /// <summary>Posts a request that always has a result, such as a page of a comparison.</summary>
+    public async Task<T> Post<T>(ApiPath path, JsonObject body) =>
+        (await Change(HttpMethod.Post, path, body) ?? throw EmptyReply()).As<T>();
+
     /// <summary>Posts a file, and returns the object that the array made of it.</summary>
     public async Task<JsonElement> Upload(ApiPath path, Func<Stream> open) =>
         await Change(HttpMethod.Post, path, needsFirmware: true, () => new StreamContent(open()))
-        ?? throw new CommandException("The array's reply was empty.");
+        ?? throw EmptyReply();
 
-    public void Dispose() => Http.Dispose();
+    public void Dispose() => _http?.Dispose();
+
+    private static CommandException EmptyReply() => new("The array's reply was empty.");
 
     private async Task<JsonElement?> Change(HttpMethod method, ApiPath path, bool needsFirmware, Func<HttpContent> content)
     {

@@ -10,6 +10,9 @@ internal static class Polling
     private static readonly TimeSpan s_pause = TimeSpan.FromMilliseconds(100);
     private static readonly TimeSpan s_silenceMax = TimeSpan.FromMinutes(1);
 
+    /// <summary>Reads once, after any spell in which no SP answers.</summary>
+    public static Task<JsonElement> ReadPatiently(this ArrayClient array, ApiPath path) => array.Until(path, _ => true);
+
     /// <summary>Follows work that may take any time.</summary>
     public static Task<JsonElement> Until(this ArrayClient array, ApiPath path, Func<JsonElement, bool> condition) =>
         array.Until(path, condition, TimeSpan.MaxValue, "");

@@ -1,4 +1,3 @@
-using System.Runtime.InteropServices;
 using System.Text.Json.Nodes;
 using Twinbay.Loader.Cli;
 
@@ -12,8 +11,7 @@ internal sealed class LabRun(LabFolder lab, int port, Call call)
     public async Task Run()
     {
         using var stop = new CancellationTokenSource();
-        using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, OnSignal);
-        using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, OnSignal);
+        using var signals = new StopSignals(() => _ = stop.CancelAsync());
         var sites = LabFolder.Sites
             .Select((name, index) => new LabSite(lab, name, port + (index * PortsApart), call.Terminal.Error)).ToList();
         var runs = sites.ConvertAll(site => site.Run(stop.Token));
@@ -34,12 +32,6 @@ internal sealed class LabRun(LabFolder lab, int port, Call call)
         }
 
         await call.Terminal.Error.WriteLineAsync("stopped");
-
-        void OnSignal(PosixSignalContext signal)
-        {
-            signal.Cancel = true;
-            _ = stop.CancelAsync();
-        }
     }
 
     /// <summary>Each step can be repeated, so a lab that was stopped half built is finished by the next run.</summary>
@@ -75,8 +67,8 @@ internal sealed class LabRun(LabFolder lab, int port, Call call)
 
     private void Announce(List<LabSite> sites)
     {
-        var (east, west) = (Shell(lab["east"]), Shell(lab["west"]));
-        var where = lab.Location == LabCommand.DirectoryDefault ? "" : $" --dir {Shell(lab.Location)}";
+        var (east, west) = (Shell.QuoteIfNeeded(lab["east"]), Shell.QuoteIfNeeded(lab["west"]));
+        var where = lab.Location == LabCommand.DirectoryDefault ? "" : $" --dir {Shell.QuoteIfNeeded(lab.Location)}";
         (string Command, string Purpose)[] hints =
         [
             ($"--array {east} lun show db", "the LUN, and its iscsi:// URLs"),
@@ -95,7 +87,4 @@ internal sealed class LabRun(LabFolder lab, int port, Call call)
             Tables.Align([.. hints.Select(hint => (string[])[$"  twinbay {hint.Command}", $"# {hint.Purpose}"])]) +
             "\n\nCtrl-C stops both sites. The same command boots them again.");
     }
-
-    private static string Shell(string path) =>
-        path.All(letter => char.IsLetterOrDigit(letter) || "/._-".Contains(letter)) ? path : $"'{path.Replace("'", @"'\''")}'";
 }

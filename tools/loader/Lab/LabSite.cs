@@ -1,5 +1,7 @@
 using System.Diagnostics;
+using System.Net;
 using Twinbay.Firmware.Management;
+using Twinbay.Hal;
 using Twinbay.Hal.Linux;
 using Twinbay.Loader.Boot;
 using Twinbay.Loader.Cli;
@@ -15,7 +17,7 @@ internal sealed class LabSite(LabFolder lab, string name, int port, TextWriter c
 
     public string Name => name;
 
-    public string Page => $"http://127.0.0.1:{port + 2}/";
+    public string Page => new PortPlan(IPAddress.Loopback, port).ManagementUrl(SpId.A);
 
     /// <summary>Of its first boot.</summary>
     public Task Ready => _ready.Task;

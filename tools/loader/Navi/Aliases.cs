@@ -60,7 +60,7 @@ internal static class Aliases
         var host = Environment.ProcessPath!;
         string[] program =
             Path.GetFileName(host) == "dotnet" ? [host, Path.Combine(AppContext.BaseDirectory, "twinbay.dll")] : [host];
-        var words = string.Join(' ', program.Select(word => $"'{word.Replace("'", "'\\''", StringComparison.Ordinal)}'"));
+        var words = string.Join(' ', program.Select(Shell.Quote));
         Directory.CreateDirectory(directory);
         foreach (var path in paths)
         {

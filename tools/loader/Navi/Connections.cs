@@ -3,6 +3,7 @@ using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Management;
 using Twinbay.Firmware.Management.Resources;
 using Twinbay.Hal;
+using Twinbay.Loader.Boot;
 using Twinbay.Loader.Cli;
 using Twinbay.Loader.Client;
 
@@ -14,13 +15,13 @@ internal sealed class Connections(Arguments globals, Terminal terminal) : IDispo
     public const string Grammar = "[-h ADDRESS] [-address ADDRESS] [-port PORT] [-user USER] [-password ±PASSWORD] " +
         "[-scope 0|1|global|local] [-secfilepath DIR] [-t SECONDS] [-timeout SECONDS] [-np] [-nopoll]";
 
-    private const int DefaultPort = 3262;
+    private const int DefaultPort = PortPlan.FirstPortDefault + PortPlan.ManagementOffset;
 
     private readonly List<ArrayClient> _open = [];
 
     public string? Address => globals.AnyOf("-h", "-address") is { } flag ? globals[flag] : null;
 
-    public string Location => Address ?? Ordinary;
+    public string Location => Address ?? DefaultLocation;
 
     /// <summary>Of the SP that -h names. Null for a directory.</summary>
     public int? Port => UrlOf(Location)?.Port;
@@ -35,18 +36,18 @@ internal sealed class Connections(Arguments globals, Terminal terminal) : IDispo
     private string? Fingerprint =>
         terminal.Variable("TWINBAY_FINGERPRINT") is { } text ? ArrayLocator.CheckFingerprint(text) : null;
 
-    private string Ordinary => terminal.Variable("TWINBAY_ARRAY") ?? "./array";
+    private string DefaultLocation => Call.DefaultLocation(terminal);
 
     public Credential? TypedCredential() => globals.Text("-user") is { } user
         ? new Credential(Address, user, globals.Text("-password") ?? terminal.Variable("TWINBAY_PASSWORD")
             ?? throw NaviException.Usage("-user needs -password, or the variable TWINBAY_PASSWORD."), Fingerprint)
         : globals.Has("-password") ? throw NaviException.Usage("-password needs -user.") : null;
 
-    public async Task<NaviArray> Open()
+    public async Task<NaviArray> Open(bool readsLuns)
     {
         try
         {
-            return await Open(Location);
+            return await Open(Location, readsLuns);
         }
         catch (CommandException failure) when (failure.IsUnanswered)
         {
@@ -62,7 +63,7 @@ internal sealed class Connections(Arguments globals, Terminal terminal) : IDispo
     }
 
     /// <param name="location">An address with or without a port, a URL, or a chassis directory.</param>
-    public Task<NaviArray> Open(string location)
+    public Task<NaviArray> Open(string location, bool readsLuns)
     {
         var url = UrlOf(location);
         var stored = url is not null || globals.Has("-secfilepath");
@@ -77,7 +78,7 @@ internal sealed class Connections(Arguments globals, Terminal terminal) : IDispo
         var fingerprint = (location == Location ? Fingerprint : null)
             ?? (url?.Scheme == "https" ? SecurityFile.For(location)?.Fingerprint : null);
         _open.Add(new ArrayClient(locator with { Fingerprint = fingerprint }, Patience));
-        return NaviArray.Open(_open[^1]);
+        return NaviArray.Open(_open[^1], readsLuns);
     }
 
     public void Dispose() => _open.ForEach(client => client.Dispose());
@@ -85,7 +86,7 @@ internal sealed class Connections(Arguments globals, Terminal terminal) : IDispo
     /// <summary>A token goes only to the array that it is for: that of a chassis here whose SP listens at the address.</summary>
     private string? TokenFileFor(string location, Uri url)
     {
-        var chassis = (terminal.Variable("TWINBAY_ARRAYS")?.Split(':') ?? []).Append(Ordinary)
+        var chassis = (terminal.Variable("TWINBAY_ARRAYS")?.Split(':') ?? []).Append(DefaultLocation)
             .Where(Directory.Exists).Select(directory => new ManagementFiles(directory))
             .FirstOrDefault(files => Enum.GetValues<SpId>().Any(sp => files.FindRunning(sp) is { } own && IsSame(own, url)));
         return chassis?.TokenPath ?? (location == Location && terminal.Variable("TWINBAY_TOKEN") is not null
@@ -102,7 +103,8 @@ internal sealed class Connections(Arguments globals, Terminal terminal) : IDispo
     private Uri? UrlOf(string location)
     {
         var isUrl = ArrayLocator.IsUrl(location);
-        if (!isUrl && (location.Contains('/') || Directory.Exists(new ManagementFiles(location).Folder) || location == Ordinary))
+        if (!isUrl
+            && (location.Contains('/') || Directory.Exists(new ManagementFiles(location).Folder) || location == DefaultLocation))
         {
             return null;
         }

@@ -3,6 +3,7 @@ using System.Text.Json;
 using System.Text.Json.Nodes;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
+using Twinbay.Firmware.Management;
 using Twinbay.Firmware.Management.Resources;
 using Twinbay.Loader.Cli;
 using Twinbay.Loader.Client;
@@ -16,8 +17,8 @@ namespace Twinbay.Loader.Navi;
 internal sealed class NaviArray
 {
     private readonly string[] _prefix;
-    private Dictionary<(LabelKind, string), LabelConfig> _labels = [];
-    private Dictionary<string, LunInfo> _luns = [];
+    private Dictionary<(LabelKind, string), LabelConfig>? _labels;
+    private Dictionary<string, LunInfo>? _luns;
 
     private NaviArray(ArrayClient client, string[] prefix) => (Client, _prefix) = (client, prefix);
 
@@ -26,18 +27,27 @@ internal sealed class NaviArray
     public IdentityInfo Identity { get; private set; } = null!;
 
     /// <summary>With the views.</summary>
-    public IEnumerable<LunInfo> AllLuns => _luns.Values;
+    public IEnumerable<LunInfo> AllLuns => LunsByName.Values;
 
     /// <summary>Those that have a number, in its order.</summary>
     public IEnumerable<LunInfo> Luns => AllLuns.Where(lun => lun.Number is not null).OrderBy(lun => lun.Number);
 
+    private Dictionary<string, LunInfo> LunsByName => _luns ?? throw NotRead();
+
+    private Dictionary<(LabelKind, string), LabelConfig> LabelsByName => _labels ?? throw NotRead();
+
+    /// <param name="readsLuns">False for a caller that needs no LUN and no label, of which there may be thousands.</param>
     /// <param name="prefix">Leads to another array of the domain.</param>
-    public static async Task<NaviArray> Open(ArrayClient client, params string[] prefix)
+    public static async Task<NaviArray> Open(ArrayClient client, bool readsLuns, params string[] prefix)
     {
         var array = new NaviArray(client, prefix);
         array.Identity = await array.Read<IdentityInfo>("identity");
-        array._luns = (await array.List<LunInfo>("luns")).ToDictionary(lun => lun.Name, Names.Comparer);
-        array._labels = (await array.List<LabelConfig>("labels")).ToDictionary(label => Key(label.Kind, label.Name));
+        if (readsLuns)
+        {
+            array._luns = (await array.List<LunInfo>("luns")).ToDictionary(lun => lun.Name, Names.Comparer);
+            array._labels = (await array.List<LabelConfig>("labels")).ToDictionary(label => Key(label.Kind, label.Name));
+        }
+
         return array;
     }
 
@@ -55,7 +65,7 @@ internal sealed class NaviArray
 
     public ApiPath Path(params string[] segments) => new([.. _prefix, .. segments]);
 
-    public async Task<T> Read<T>(params string[] path) => (await Client.Read(Path(path))).As<T>();
+    public Task<T> Read<T>(params string[] path) => Client.Read<T>(Path(path));
 
     public Task<List<T>> List<T>(string collection) => Read<List<T>>(collection);
 
@@ -67,18 +77,18 @@ internal sealed class NaviArray
 
     public Task Delete(JsonObject? body, params string[] path) => Client.Change(HttpMethod.Delete, Path(path), body);
 
-    public LabelConfig? Label(LabelKind kind, string name) => _labels.GetValueOrDefault(Key(kind, name));
+    public LabelConfig? Label(LabelKind kind, string name) => LabelsByName.GetValueOrDefault(Key(kind, name));
 
-    public IEnumerable<LabelConfig> Labels(LabelKind kind) => _labels.Values.Where(label => label.Kind == kind);
+    public IEnumerable<LabelConfig> Labels(LabelKind kind) => LabelsByName.Values.Where(label => label.Kind == kind);
 
     public string Title(LabelKind kind, string name) => Label(kind, name)?.Title ?? name;
 
     public string Title(LunInfo lun) => Title(lun.Kind == LunKind.View ? LabelKind.View : LabelKind.Lun, lun.Name);
 
     public Task SetLabel(LabelKind kind, string name, string title, string? note = null) =>
-        Put(new() { ["title"] = title, ["note"] = note }, "labels", LabelResource.Segment(kind), name);
+        Put(new() { ["title"] = title, ["note"] = note }, "labels", ApiJson.Spell(kind), name);
 
-    public Task DeleteLabel(LabelKind kind, string name) => Delete(null, "labels", LabelResource.Segment(kind), name);
+    public Task DeleteLabel(LabelKind kind, string name) => Delete(null, "labels", ApiJson.Spell(kind), name);
 
     /// <summary>Makes an object with its title, or neither. Returns its name.</summary>
     public async Task<string> Create(LabelKind kind, string collection, string title, IEnumerable<string> taken, JsonObject body)
@@ -100,7 +110,8 @@ internal sealed class NaviArray
     }
 
     public LunInfo Lun(string name) =>
-        _luns.GetValueOrDefault(name) ?? throw new CommandException($"LUN {name} has only just been made. Repeat the command.");
+        LunsByName.GetValueOrDefault(name)
+            ?? throw new CommandException($"LUN {name} has only just been made. Repeat the command.");
 
     public LunInfo? LunNumbered(int? number) => AllLuns.FirstOrDefault(lun => number is not null && lun.Number == number);
 
@@ -114,6 +125,8 @@ internal sealed class NaviArray
     public LunInfo BoundLun(string word) =>
         FindLun(word)
             ?? throw new NaviException($"Invalid LUN number\nLUN does not exist: {Names.Quote(word)}", NaviExit.LunMissing);
+
+    private static InvalidOperationException NotRead() => new("The array was opened without its LUNs and labels.");
 
     private static (LabelKind, string) Key(LabelKind kind, string name) => (kind, name.ToUpperInvariant());
 }

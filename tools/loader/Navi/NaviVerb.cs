@@ -6,6 +6,8 @@ namespace Twinbay.Loader.Navi;
 /// <param name="Grammar">Of all other words. See <see cref="Syntax"/>.</param>
 internal sealed record NaviVerb(string Words, string Grammar, Func<NaviCall, Task> Run)
 {
+    public bool ReadsLuns { get; private init; } = true;
+
     public string Command => Words.Split(' ')[0];
 
     public string Usage => $"{Words} {Grammar.Replace("±", "", StringComparison.Ordinal)}".TrimEnd();
@@ -27,6 +29,9 @@ internal sealed record NaviVerb(string Words, string Grammar, Func<NaviCall, Tas
             $"{(stray is null ? "A switch is missing" : $"The switch {Names.Quote(stray)} is not supported")}. " +
             $"`{command} -help` lists those that are.");
     }
+
+    /// <summary>For a verb that needs no LUN and no label.</summary>
+    public NaviVerb WithoutLuns() => this with { ReadsLuns = false };
 
     public Arguments Parse(IEnumerable<string> words)
     {

@@ -12,8 +12,11 @@ internal static class Naviseccli
 
     public static IReadOnlyList<NaviVerb> Verbs { get; } =
     [
-        .. AgentVerbs.All, .. ClassicLunVerbs.All, .. PoolLunVerbs.All, .. PoolVerbs.All, .. StorageGroupVerbs.All,
-        .. MigrateVerbs.All, .. NduVerbs.All, .. SnapViewVerbs.All, .. CloneVerbs.All, .. PathVerbs.All,
+        .. AgentVerbs.All.Select(verb => verb.WithoutLuns()),
+        .. ClassicLunVerbs.All, .. PoolLunVerbs.All, .. PoolVerbs.All, .. StorageGroupVerbs.All, .. MigrateVerbs.All,
+        .. NduVerbs.All.Select(verb => verb.WithoutLuns()),
+        .. SnapViewVerbs.All, .. CloneVerbs.All,
+        .. PathVerbs.All.Select(verb => verb.WithoutLuns()),
         .. MirrorKind.Both.SelectMany(kind => new MirrorVerbs(kind).All.Concat(new GroupVerbs(kind).All)),
     ];
 
@@ -66,7 +69,7 @@ internal static class Naviseccli
 
         var verb = NaviVerb.Choose(verbs, command, words);
         var arguments = verb.Parse(words);
-        await verb.Run(new NaviCall(arguments, await connections.Open(), connections, terminal));
+        await verb.Run(new NaviCall(arguments, await connections.Open(verb.ReadsLuns), connections, terminal));
     }
 
     public static void PrintHelp(Terminal terminal, IEnumerable<NaviVerb> verbs) =>

@@ -54,7 +54,7 @@ internal static class AnalyzerCommands
                 var busiest = rows.EnumerateArray().GroupBy(row => row.GetProperty("kind").GetString()).SelectMany(group => group
                     .OrderByDescending(row => row.GetProperty("readIops").GetDouble() + row.GetProperty("writeIops").GetDouble())
                     .Take(RowsPerKindMax));
-                call.Terminal.Output.Write(call.Terminal.IsScreen && !call.WantsJson ? ClearScreen : "");
+                call.Terminal.Output.Write(call.Terminal.IsScreen && call.WantsText ? ClearScreen : "");
                 call.Print(JsonSerializer.SerializeToElement(busiest), s_objects);
             }
         });

@@ -101,15 +101,14 @@ internal static class CopyVerbs
     private static async Task Validate(Call call, Noun luns, bool repairs)
     {
         var (name, total, listed) = (call.Get(luns.Name), new ValidatedInfo(0, 0, 0, [], Next: 0), new List<DifferenceInfo>());
-        var size = (await call.Array.Read(luns.Item(call))).As<LunInfo>().Size;
+        var size = (await call.Array.Read<LunInfo>(luns.Item(call))).Size;
         await Tables.Follow(call.Terminal, $"The comparison of LUN {Names.Printable(name)}", async report =>
         {
             while (total.Next is { } offset)
             {
                 report(Math.Min(1, (double)offset / size));
                 var body = new JsonObject { ["offset"] = offset, ["repair"] = repairs };
-                var page = (await call.Array.Change(HttpMethod.Post, luns.Item(call, "validate"), body))?.As<ValidatedInfo>()
-                    ?? throw new CommandException("The array's reply was empty.");
+                var page = await call.Array.Post<ValidatedInfo>(luns.Item(call, "validate"), body);
                 listed.AddRange(page.Differences.Take(ListedMax - listed.Count));
                 total = new(total.Compared + page.Compared, total.Differing + page.Differing, total.Unrepaired + page.Unrepaired,
                     listed, page.Next);

@@ -31,7 +31,7 @@ internal static class CopyWatch
         Tables.Follow<JsonElement?>(call.Terminal, title, async report =>
         {
             var (stall, remaining) = (new Stopwatch(), (long?)null);
-            var newest = await call.Array.Until(new ApiPath("events").With("limit", 1), _ => true);
+            var newest = await call.Array.ReadPatiently(new ApiPath("events").With("limit", 1));
             var since = newest.EnumerateArray().Select(each => each.GetProperty("sequence").GetInt64()).LastOrDefault();
             try
             {
@@ -78,7 +78,7 @@ internal static class CopyWatch
         }
 
         JsonElement[] luns = item.TryGetProperty("luns", out var all) ? [.. all.EnumerateArray()] : [item.GetProperty("source")];
-        var warnings = await call.Array.Until(new ApiPath("events").With("since", since).With("severity", "warning"), _ => true);
+        var warnings = await call.Array.ReadPatiently(new ApiPath("events").With("since", since).With("severity", "warning"));
         return warnings.EnumerateArray().Any(each => each.GetProperty("code").GetInt32() == (int)EventCode.RestoreAbandoned
             && luns.Any(lun => each.GetProperty("text").GetString()!.Contains($"LUN {lun} ", StringComparison.Ordinal)));
     }

@@ -1,13 +1,12 @@
 using System.CommandLine;
 using System.Text.Json;
 using Twinbay.Loader.Cli;
+using Twinbay.Loader.Client;
 
 namespace Twinbay.Loader.Nouns;
 
 internal static class PoolNoun
 {
-    private static readonly TimeSpan s_pollPause = TimeSpan.FromMilliseconds(200);
-
     public static Command Build()
     {
         Field[] fields =
@@ -94,20 +93,12 @@ internal static class PoolNoun
     {
         var before = await call.Array.Read(pools.Item(call));
         await call.Array.Change(HttpMethod.Post, pools.Item(call, "scrub"));
-        var after = await Tables.Follow(call.Terminal, $"Scrubbing {before.GetProperty("name")}", async report =>
-        {
-            while (true)
+        var after = await Tables.Follow(call.Terminal, $"Scrubbing {before.GetProperty("name")}", report =>
+            call.Array.Until(pools.Item(call), pool =>
             {
-                var pool = await call.Array.Read(pools.Item(call));
-                if (!pool.GetProperty("scrubbing").GetBoolean() || HasFailed(pool))
-                {
-                    return pool;
-                }
-
                 report(pool.GetProperty("progress") is { ValueKind: JsonValueKind.Number } progress ? progress.GetDouble() : 0);
-                await Task.Delay(s_pollPause);
-            }
-        });
+                return !pool.GetProperty("scrubbing").GetBoolean() || HasFailed(pool);
+            }));
         call.Print(after, fields);
         if (HasFailed(after))
         {

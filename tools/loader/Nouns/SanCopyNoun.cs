@@ -42,7 +42,7 @@ internal sealed class SanCopyNoun
         var full = Inputs.Flag("--full", "Copy everything, even if the target has another disk there now.");
         _copies.Add("start", "Run a copy again.", [_copies.Name, full, _wait], async call =>
         {
-            var copy = (await call.Array.Read(_copies.Item(call))).As<SanCopyInfo>();
+            var copy = await call.Array.Read<SanCopyInfo>(_copies.Item(call));
             if (copy.Direction == SanCopyDirection.Pull)
             {
                 call.Confirm($"This replaces the data of the LUN {Names.Quote(copy.Lun)}.");

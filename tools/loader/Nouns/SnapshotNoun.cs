@@ -113,7 +113,7 @@ internal static class SnapshotNoun
     {
         try
         {
-            var snapshot = await call.Array.Until(new ApiPath("snapshots", name), _ => true);
+            var snapshot = await call.Array.ReadPatiently(new ApiPath("snapshots", name));
             return !snapshot.GetProperty("state").ValueEquals("failed");
         }
         catch (CommandException failure) when (failure.Status == HttpStatusCode.NotFound)

@@ -46,7 +46,7 @@ internal sealed record ChassisPlan(string? Name, long CacheBytes, IReadOnlyList<
         CreatePool pool => $"pool {pool.Name}: RAID {(int)pool.Level} on {pool.DriveCount} drives",
         CreateLun lun => $"LUN {lun.Name}: {Sizes.Format(lun.SizeBytes)}, {(lun.Thick ? "thick" : "thin")}, " +
             $"in {lun.Pool ?? "the first pool"}, on {(lun.Owner is { } sp ? $"SP {sp}" : "either SP")}, " +
-            $"sync {lun.Sync.ToString().ToLowerInvariant()}",
+            $"sync {ApiJson.Spell(lun.Sync)}",
         CreateHost host => $"host {host.Name}: {string.Join(", ", host.Initiators.DefaultIfEmpty("no initiator"))}" +
             (host.Chap is { } chap ? $", CHAP user {chap.User}" : "") +
             (host.MutualChap is { } mutual ? $", mutual CHAP user {mutual.User}" : ""),

@@ -90,6 +90,9 @@ internal static class MirrorReports
         call.Print();
     }
 
+    public static bool IsCopying(MirrorCondition condition) =>
+        condition is MirrorCondition.Synchronizing or MirrorCondition.Updating or MirrorCondition.Queued;
+
     private static void PrintMember(NaviCall call, NaviMirror mirror, List<NaviImage> images)
     {
         var far = images.Find(image => image.Array != call.Array.Identity.Id);
@@ -153,8 +156,7 @@ internal static class MirrorReports
             next is { } at ? Math.Max(0, (long)(at - DateTime.UtcNow).TotalMinutes) : Unknown);
     }
 
-    private static bool IsCopying(MirrorPeerInfo leg) =>
-        leg.Condition is MirrorCondition.Synchronizing or MirrorCondition.Updating or MirrorCondition.Queued;
+    private static bool IsCopying(MirrorPeerInfo leg) => IsCopying(leg.Condition);
 
     private static bool IsFaulted(MirrorPeerInfo leg) =>
         leg.Faulted || (leg.Condition != MirrorCondition.Normal && !IsCopying(leg));

@@ -102,7 +102,7 @@ internal sealed class MirrorVerbs(MirrorKind kind)
             var mirror = catalog.Mirror(call.Args, action);
             var uid = call.Args.OneOf("-imageuid", "-arrayhost") == "-imageuid"
                 ? call.Args["-imageuid"]
-                : Spelling.ArrayUid((await call.Connections.Open(call.Args["-arrayhost"])).Identity.Id);
+                : Spelling.ArrayUid((await call.Connections.Open(call.Args["-arrayhost"], readsLuns: false)).Identity.Id);
             var image = catalog.ImagesOf(mirror).Find(each => Spelling.SameUid(each.Uid, uid))
                 ?? throw new NaviException(
                     $"{action} failed. {(kind.IsSync ? "Image not found" : "Requested image does not exist")}");
@@ -149,9 +149,10 @@ internal sealed class MirrorVerbs(MirrorKind kind)
         var mirror = catalog.Mirror(args, $"Adding {kind.Word} mirror image");
         var word = args[args.OneOf("-lun", "-lunuid")];
         var far = args.OneOf("-arrayhost", "-arrayuid") == "-arrayhost"
-            ? await call.Connections.Open(args["-arrayhost"])
+            ? await call.Connections.Open(args["-arrayhost"], readsLuns: true)
             : await NaviArray.Open(
-                call.Array.Client, "arrays", Peer(each => Spelling.SameUid(Spelling.ArrayUid(each.Id), args["-arrayuid"])));
+                call.Array.Client, readsLuns: true,
+                "arrays", Peer(each => Spelling.SameUid(Spelling.ArrayUid(each.Id), args["-arrayuid"])));
         NaviException.Unless(
             catalog.ImagesOf(mirror).TrueForAll(image => image.Array != far.Identity.Id),
             Failed + "A mirror image for the specified mirror already exists on the chosen subsystem");

@@ -14,7 +14,7 @@ internal static class PathVerbs
     ];
 
     private static Task<NaviArray> Far(NaviCall call) =>
-        call.Connections.Open(call.Args[call.Args.OneOf("ADDRESS", "-pathSPHost")]);
+        call.Connections.Open(call.Args[call.Args.OneOf("ADDRESS", "-pathSPHost")], readsLuns: false);
 
     private static async Task<PeerInfo?> PeerOf(NaviArray array, NaviArray other) =>
         (await array.List<PeerInfo>("peers")).Find(peer => peer.Id == other.Identity.Id);

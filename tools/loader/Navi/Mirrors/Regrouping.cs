@@ -76,8 +76,8 @@ internal sealed class Regrouping(NaviCall call, MirrorCatalog catalog)
         await Settle(name);
     }
 
-    private static bool IsRunning(MirrorInfo mirror) => mirror.Condition
-        is MirrorCondition.Normal or MirrorCondition.Updating or MirrorCondition.Synchronizing or MirrorCondition.Queued;
+    private static bool IsRunning(MirrorInfo mirror) =>
+        mirror.Condition == MirrorCondition.Normal || MirrorReports.IsCopying(mirror.Condition);
 
     /// <summary>The secondary holds the mirror's own data, so no snapshot of it is kept.</summary>
     private JsonObject WithSecondary(JsonObject body, NaviMirror mirror)

@@ -2,15 +2,13 @@ using System.Net;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Management.Resources;
 using Twinbay.Hal;
+using Twinbay.Loader.Boot;
 
 namespace Twinbay.Loader.Navi.Verbs;
 
 /// <summary>What the array is, and where its SPs are.</summary>
 internal static class AgentVerbs
 {
-    /// <summary>How far an SP's management port is above its iSCSI port.</summary>
-    private const int ManagementPortOffset = 2;
-
     private static readonly Report<SpInfo> s_agent = new(
         21,
         ("-ver", "Agent Rev:", (_, sp) => sp.Firmware),
@@ -62,7 +60,7 @@ internal static class AgentVerbs
         return sps.Find(sp => PortOf(sp) == call.Connections.Port) ?? sps.Find(sp => sp.State == SpCondition.Online) ?? sps[0];
     }
 
-    private static int PortOf(SpInfo sp) => IPEndPoint.Parse(sp.Portal).Port + ManagementPortOffset;
+    private static int PortOf(SpInfo sp) => IPEndPoint.Parse(sp.Portal).Port + PortPlan.ManagementOffset;
 
     /// <summary>With its port, since both SPs share a host. Scripts pass it back to -h.</summary>
     private static string AddressOf(NaviCall call, SpInfo sp) => $"{call.Connections.Host}:{PortOf(sp)}";

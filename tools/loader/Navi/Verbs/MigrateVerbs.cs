@@ -52,8 +52,8 @@ internal static class MigrateVerbs
             new()
             {
                 ["pool"] = target.Pool,
-                ["kind"] = $"{volume.Kind}".ToLowerInvariant(),
-                ["codec"] = volume.Codec?.ToString().ToLowerInvariant(),
+                ["kind"] = Inputs.Spell(volume.Kind),
+                ["codec"] = Inputs.Spell(volume.Codec),
                 ["syncRate"] = Rate(call),
             },
             "luns", source.Name, "migrate");

@@ -42,7 +42,7 @@ internal static class PoolVerbs
             call.Confirm($"This destroys pool {pool.Number}.");
             await call.Array.Delete(null, "pools", pool.Name);
         }),
-        new("getdisk", "[DISK]", ListDisks),
+        new NaviVerb("getdisk", "[DISK]", ListDisks).WithoutLuns(),
     ];
 
     public static int PercentRebuilt(PoolInfo pool) => pool.State switch

@@ -76,6 +76,5 @@ internal static class DomainNoun
 
     private static async Task<string> Revision(ArrayClient array) => (await Read<DomainInfo>(array, "domain")).Revision;
 
-    private static async Task<T> Read<T>(ArrayClient array, params string[] path) =>
-        (await array.Read(new ApiPath(path))).As<T>();
+    private static Task<T> Read<T>(ArrayClient array, params string[] path) => array.Read<T>(new ApiPath(path));
 }

@@ -22,7 +22,7 @@ internal static class DrillVerbs
                 await call.Array.Change(
                     HttpMethod.Post, mirrors.Item(call, "drill"),
                     new() { ["group"] = call.Get(group), ["noExport"] = call.Get(noExport) });
-                var views = (await call.Array.Read(mirrors.Item(call))).As<MirrorInfo>().Drill;
+                var views = (await call.Array.Read<MirrorInfo>(mirrors.Item(call))).Drill;
                 var luns = (await call.Array.Read(new ApiPath("luns"))).EnumerateArray()
                     .Where(lun => views.Contains(lun.GetProperty("name").GetString()));
                 call.Print(JsonSerializer.SerializeToElement(luns), s_viewFields);

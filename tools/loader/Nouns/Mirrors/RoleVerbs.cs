@@ -51,7 +51,7 @@ internal static class RoleVerbs
             var result = await call.Array.Change(HttpMethod.Post, mirrors.Item(call, "promote"), new() { ["kind"] = kind });
             result = call.Get(wait) ? await MirrorWatch.UntilSettled(call, name) : result;
             call.Print(result, MirrorNoun.Fields);
-            if (!call.WantsJson && result is { } promoted)
+            if (call.WantsText && result is { } promoted)
             {
                 await PrintNextSteps(call, promoted.As<MirrorInfo>());
             }
@@ -61,7 +61,7 @@ internal static class RoleVerbs
     private static async Task PrintNextSteps(Call call, MirrorInfo mirror)
     {
         var output = call.Terminal.Output;
-        var hidden = (await call.Array.Until(new ApiPath("luns"), _ => true)).EnumerateArray()
+        var hidden = (await call.Array.ReadPatiently(new ApiPath("luns"))).EnumerateArray()
             .Where(lun => lun.GetProperty("exports").GetArrayLength() == 0)
             .Select(lun => lun.GetProperty("name").GetString()!)
             .Intersect(mirror.Luns)

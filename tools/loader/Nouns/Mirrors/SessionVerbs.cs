@@ -74,7 +74,7 @@ internal static class SessionVerbs
     /// <summary>The secondaries that were at work are suspended meanwhile, and resume even if the change is refused.</summary>
     private static async Task<JsonElement?> ChangeLuns(Call call, Noun mirrors, JsonObject body, bool waits)
     {
-        var mirror = (await call.Array.Read(mirrors.Item(call))).As<MirrorInfo>();
+        var mirror = await call.Array.Read<MirrorInfo>(mirrors.Item(call));
         await CheckLuns(call, mirror, body);
         var working = mirror.Peers.Where(peer =>
             mirror.Role == MirrorRole.Primary && peer.Condition != MirrorCondition.AdminFractured)

@@ -25,7 +25,7 @@ internal sealed class VerifyVerb(Call call, MirrorInfo mirror)
     {
         var peer = Inputs.Text("--peer", "PEER", "Only this secondary. Default: each in turn.");
         return Verb.Create("verify", "Compare both sides by checksum, while hosts write.", [mirrors.Name, peer], async call =>
-            await new VerifyVerb(call, (await call.Array.Read(mirrors.Item(call))).As<MirrorInfo>()).Run(call.Get(peer)));
+            await new VerifyVerb(call, await call.Array.Read<MirrorInfo>(mirrors.Item(call))).Run(call.Get(peer)));
     }
 
     private async Task Run(string? only)
@@ -86,8 +86,7 @@ internal sealed class VerifyVerb(Call call, MirrorInfo mirror)
             try
             {
                 var body = (JsonObject)JsonSerializer.SerializeToNode(request, ApiJson.Options)!;
-                return (await call.Array.Change(HttpMethod.Post, new ApiPath("mirrors", mirror.Name, "verify"), body))
-                    ?.As<VerifiedInfo>() ?? throw new CommandException("The array's reply was empty.");
+                return await call.Array.Post<VerifiedInfo>(new ApiPath("mirrors", mirror.Name, "verify"), body);
             }
             catch (CommandException failure) when (
                 attempt < AttemptsMax && failure is { IsUnanswered: true, Status: not HttpStatusCode.ServiceUnavailable })

@@ -21,14 +21,14 @@ internal sealed class PairingSide(ArrayClient array, string? name, string[] addr
 
     private ApiPath Peer => new("peers", _request.Name);
 
-    public async Task<IdentityInfo> ReadIdentity() => (await array.Read(new ApiPath("identity"))).As<IdentityInfo>();
+    public Task<IdentityInfo> ReadIdentity() => array.Read<IdentityInfo>(new ApiPath("identity"));
 
     public Task<JsonElement> ReadPeer() => array.Read(Peer);
 
     /// <summary>Checks what it can, and changes nothing.</summary>
     public async Task Prepare(IdentityInfo other)
     {
-        Before = (await array.Read(new ApiPath("peers"))).As<List<PeerInfo>>().Find(peer => peer.Id == other.Id);
+        Before = (await array.Read<List<PeerInfo>>(new ApiPath("peers"))).Find(peer => peer.Id == other.Id);
         var chosen = PeerEdits.CheckAddresses(addresses.Length > 0 ? addresses : other.Addresses.Select(Dialable));
         _request = new AddPeerRequest(name ?? Before?.Name ?? other.Name, other.Id, chosen);
         Names.Check("peer", _request.Name);
