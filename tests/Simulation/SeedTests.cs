@@ -25,7 +25,7 @@ public sealed class SeedTests(ITestOutputHelper output)
         }
 
         output.WriteLine(string.Join('\n', soak.Counts.Select(count => $"{count.Value,10} {count.Key}")));
-        Assert.True(soak.Failures.Count == 0, string.Join("\n\n", soak.Failures));
+        Assert.True(soak.Failures.Count == 0, string.Join("\n\n", soak.Failures.Select(result => result.Failure)));
         Assert.DoesNotContain(soak.Counts, IsMissing);
 
         bool IsMissing(KeyValuePair<string, long> count) =>

@@ -1,4 +1,3 @@
-using System.Text.Json;
 using Twinbay.Hal.Sim;
 using Twinbay.Simulator.Actors;
 using Twinbay.Simulator.Mirrors;
@@ -7,19 +6,7 @@ using Twinbay.Simulator.Model;
 namespace Twinbay.Simulator;
 
 /// <param name="Failure">Null if the array kept every promise.</param>
-internal sealed record SeedResult(long Seed, string? Failure, IReadOnlyDictionary<string, long> Counts);
-
-internal enum Scenario
-{
-    OneArray,
-    Mirrors,
-
-    /// <summary>Mirrors that start asynchronous, and change among all the modes.</summary>
-    AsyncMirrors,
-
-    /// <summary>One array, with an SP on each of two hosts.</summary>
-    TwoHosts,
-}
+internal sealed record SeedResult(Scenario Scenario, long Seed, string? Failure, IReadOnlyDictionary<string, long> Counts);
 
 /// <summary>One seed's run: build the arrays, work them under faults, heal those, and demand that all converges.</summary>
 internal static class SeedRun
@@ -27,9 +14,7 @@ internal static class SeedRun
     private static readonly TimeSpan Deadline = TimeSpan.FromMinutes(20);
 
     public static string ReplayAdvice(Scenario scenario, long seed) =>
-        "Replay: dotnet run --project tests/Simulator -- " +
-        (scenario == Scenario.OneArray ? "" : $"--{JsonNamingPolicy.KebabCaseLower.ConvertName($"{scenario}")} ") +
-        $"--seed {seed} --trace";
+        $"Replay: dotnet run --project tests/Simulator -- --seed {seed} --trace {scenario.Option()}".TrimEnd();
 
     public static SeedResult Run(Scenario scenario, long seed, Action<string>? trace = null)
     {
@@ -43,13 +28,13 @@ internal static class SeedRun
                         trace)
                     { Counts = counts }),
                 Deadline);
-            return new SeedResult(seed, null, counts);
+            return new SeedResult(scenario, seed, null, counts);
         }
         catch (Exception error)
         {
             var failure = $"Seed {seed} failed at {world.Now.TotalSeconds:F6} s: " +
                 $"{(error is BrokenPromiseException ? error.Message : error)}\n" + ReplayAdvice(scenario, seed);
-            return new SeedResult(seed, failure, counts);
+            return new SeedResult(scenario, seed, failure, counts);
         }
     }
 

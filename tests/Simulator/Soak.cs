@@ -1,49 +1,61 @@
 namespace Twinbay.Simulator;
 
 /// <summary>The outcome of many seeds. Each runs on one thread, and as many at once as there are cores.</summary>
-internal sealed class Soak(Scenario scenario)
+/// <param name="scenarios">The seeds are dealt out among them in turn.</param>
+internal sealed class Soak(params Scenario[] scenarios)
 {
-    private static readonly TimeSpan SuspectAfter = TimeSpan.FromSeconds(15);
+    private static readonly TimeSpan SuspectAfter = TimeSpan.FromSeconds(60);
 
-    private readonly SortedDictionary<long, string> _failures = [];
+    private readonly SortedDictionary<long, SeedResult> _failures = [];
     private readonly SortedDictionary<string, long> _counts = new(StringComparer.Ordinal);
+    private readonly SortedDictionary<Scenario, long> _seeds = [];
     private readonly Lock _gate = new();
+    private volatile bool _isStopped;
 
-    public IReadOnlyCollection<string> Failures => _failures.Values;
+    public IReadOnlyCollection<SeedResult> Failures => _failures.Values;
 
     public IReadOnlyDictionary<string, long> Counts => _counts;
+
+    /// <summary>How many have ended, the failures among them.</summary>
+    public IReadOnlyDictionary<Scenario, long> Seeds => _seeds;
+
+    /// <summary>Lets the seeds that have begun end, and begins no more.</summary>
+    public void Stop() => _isStopped = true;
 
     /// <param name="report">Hears of each failure as it is found.</param>
     /// <param name="warn">Hears of a seed that may never end. On a busy machine it may only be slow.</param>
     public void Run(
-        long first, long seeds, Action<string>? report = null, Action<string>? warn = null, Action<string>? trace = null)
+        long first, long seeds, Action<SeedResult>? report = null, Action<string>? warn = null, Action<string>? trace = null)
     {
-        var cores = new ParallelOptions { MaxDegreeOfParallelism = Environment.ProcessorCount };
         var next = first;
-        Parallel.For(0, seeds, cores, _ =>
+        Parallel.For(0, Environment.ProcessorCount, _ =>
         {
-            // Code that spins inside one turn stops virtual time, so only a real clock can name its seed.
-            var seed = Interlocked.Increment(ref next) - 1;
-            var warning = $"Seed {seed} is still running after {SuspectAfter.TotalSeconds} s. " +
-                SeedRun.ReplayAdvice(scenario, seed);
-            using var watchdog = new Timer(_ => warn?.Invoke(warning), null, SuspectAfter, Timeout.InfiniteTimeSpan);
-            Add(SeedRun.Run(scenario, seed, trace), report);
+            while (!_isStopped && Interlocked.Increment(ref next) - 1 is var seed && seed < first + seeds)
+            {
+                // Code that spins inside one turn stops virtual time, so only a real clock can name its seed.
+                var scenario = scenarios[seed % scenarios.Length];
+                var warning = $"Seed {seed} is still running after {SuspectAfter.TotalSeconds} s. " +
+                    SeedRun.ReplayAdvice(scenario, seed);
+                using var watchdog = new Timer(_ => warn?.Invoke(warning), null, SuspectAfter, Timeout.InfiniteTimeSpan);
+                Add(SeedRun.Run(scenario, seed, trace), report);
+            }
         });
     }
 
-    private void Add(SeedResult result, Action<string>? onFailure)
+    private void Add(SeedResult result, Action<SeedResult>? onFailure)
     {
         lock (_gate)
         {
+            _seeds[result.Scenario] = _seeds.GetValueOrDefault(result.Scenario) + 1;
             foreach (var (what, count) in result.Counts)
             {
                 _counts[what] = _counts.GetValueOrDefault(what) + count;
             }
 
-            if (result.Failure is { } failure)
+            if (result.Failure is not null)
             {
-                _failures.Add(result.Seed, failure);
-                onFailure?.Invoke(failure);
+                _failures.Add(result.Seed, result);
+                onFailure?.Invoke(result);
             }
         }
     }

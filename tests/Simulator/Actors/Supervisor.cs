@@ -191,7 +191,9 @@ internal sealed class Supervisor(Scene scene, ArrayPlan plan)
                 scene.Trace($"SP {id}: {line}");
                 if (line.Split("(event ") is [_, .., var code])
                 {
-                    Reported?.Invoke(board, Enum.Parse<EventCode>(code.Split(')', ',')[0]));
+                    var raised = Enum.Parse<EventCode>(code.Split(')', ',')[0]);
+                    scene.Count($"event: {raised}");
+                    Reported?.Invoke(board, raised);
                 }
             }
         }
