@@ -22,12 +22,19 @@ internal sealed class PeerWatch(Node node)
 
     private IPowerSwitch Power => node.Board.Power;
 
+    /// <summary>
+    /// A joiner learns the leader's incarnation late, but must be as patient before that: the leader already counts on it, and
+    /// would fence it for closing the link.
+    /// </summary>
+    private bool IsAwake =>
+        Incarnation is { } peer ? Power.IsPeerAwake(peer) : node.Leader is null && Power.FindFrozenPeer() is null;
+
     /// <summary>Whether the link may stay up after so many silent beats.</summary>
     public bool Tolerates(int silentBeats)
     {
         var overdue = silentBeats - (node.Leader is null ? FollowerSilentBeatsMax : LeaderSilentBeatsMax);
-        var isAwake = overdue is >= 0 and < AwakeExtraBeats && Incarnation is { } peer && Power.IsPeerAwake(peer);
-        if (isAwake && overdue == 0)
+        var isAwake = overdue is >= 0 and < AwakeExtraBeats && IsAwake;
+        if (isAwake && overdue == 0 && Incarnation is not null)
         {
             node.Raise(EventCode.SpSlow, $"SP {node.Sp.Peer()} is silent but still runs; waiting for it before taking over");
         }

@@ -45,6 +45,24 @@ public sealed class FailoverTests
         _rig.Verify();
     }
 
+    [Theory]
+    [InlineData(SpId.A)]
+    [InlineData(SpId.B)]
+    internal void An_SP_that_is_starved_during_a_join_costs_no_reset(SpId starved)
+    {
+        var codes = new List<EventCode>();
+        _rig.Sps.Reported += (_, code) => codes.Add(code);
+        B.Kill();
+        _rig.World.RunUntil(() => codes.Contains(EventCode.SpJoining));
+        var (board, powerOns) = (_rig.Chassis.Board(starved), _rig.Sps.PowerOns);
+        board.IsStarved = true;
+        board.Freeze();
+        Wait(8);
+        board.Thaw();
+        _rig.Verify();
+        Assert.Equal(powerOns, _rig.Sps.PowerOns);
+    }
+
     [Fact]
     public void A_booting_SP_fences_a_frozen_leader_and_has_its_writes()
     {
