@@ -5,6 +5,7 @@ using System.Text.Json.Serialization.Metadata;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
 using Twinbay.Firmware.Administration;
+using Twinbay.Firmware.Configuration;
 
 namespace Twinbay.Firmware.Management;
 
@@ -23,6 +24,9 @@ internal static class ApiJson
         Converters = { new JsonStringEnumConverter(JsonNamingPolicy.KebabCaseLower, allowIntegerValues: false) },
         TypeInfoResolver = new DefaultJsonTypeInfoResolver(),
     };
+
+    /// <summary>Apart from <see cref="Options"/>, whose converter alone can list an enum's names in a schema.</summary>
+    private static JsonSerializerOptions RequestOptions { get; } = WithNamedValues(Options);
 
     /// <summary>Times cross the API as seconds.</summary>
     public static TimeSpan? Time(double? seconds) =>
@@ -46,7 +50,7 @@ internal static class ApiJson
     {
         try
         {
-            return await JsonSerializer.DeserializeAsync<T>(request.Body, Options) ?? throw new JsonException();
+            return await JsonSerializer.DeserializeAsync<T>(request.Body, RequestOptions) ?? throw new JsonException();
         }
         catch (JsonException fault)
         {
@@ -58,5 +62,12 @@ internal static class ApiJson
                 $"The request's body has a missing, unknown or malformed member at {Names.Quote(fault.Path ?? "$")}. " +
                 $"Send a JSON object with: {string.Join(", ", members)}.");
         }
+    }
+
+    private static JsonSerializerOptions WithNamedValues(JsonSerializerOptions options)
+    {
+        var strict = new JsonSerializerOptions(options);
+        strict.Converters.Insert(0, new NamedValues(JsonNamingPolicy.KebabCaseLower));
+        return strict;
     }
 }

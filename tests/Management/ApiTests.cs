@@ -1,4 +1,6 @@
+using System.Collections;
 using System.Net;
+using System.Reflection;
 using System.Runtime.Versioning;
 using System.Text.Json;
 using Microsoft.AspNetCore.Routing;
@@ -101,6 +103,42 @@ public sealed class ApiTests : FakeSpFixture
         var inspections = 0;
         Sp.BeforeInspect = () => ++inspections < 3 ? FakeSp.Unavailable() : Task.CompletedTask;
         Assert.Equal(HttpStatusCode.OK, (await Send("POST", "/api/v1/luns/one/trespass")).Status);
+    }
+
+    [Theory]
+    [InlineData("PATCH", "pools/pool0", """{"rebuildRate": "medium, high"}""")]
+    [InlineData("POST", "tokens", """{"name": "t", "role": "manager, replication-recovery"}""")]
+    [InlineData("POST", "luns/one/trespass", """{"to": "a, b"}""")]
+    [InlineData("POST", "copy-splits", """{"luns": [null], "names": ["x"]}""")]
+    [InlineData("POST", "copy-splits", """{"luns": ["one"], "names": [null]}""")]
+    public async Task What_the_serializer_would_let_through_never_reaches_the_SP(string method, string path, string body)
+    {
+        AssertProblem(await Send(method, $"/api/v1/{path}", body), 400, "invalid");
+        Assert.Empty(Sp.Commands);
+    }
+
+    [Theory]
+    [InlineData("local-replication")]
+    [InlineData("LOCAL-Replication")]
+    [InlineData("LocalReplication")]
+    public async Task A_choice_is_read_in_any_case(string role)
+    {
+        var (_, body) = await Send("POST", "/api/v1/tokens", $$"""{"name": "t", "role": "{{role}}"}""");
+        Assert.Equal("local-replication", JsonElement.Parse(body).GetProperty("role").GetString());
+    }
+
+    /// <summary>The compiler then makes each handler deal with a null item.</summary>
+    [Fact]
+    public void Every_list_in_a_request_admits_that_it_may_hold_a_null()
+    {
+        var lists = typeof(ApiJson).Assembly.GetTypes()
+            .Where(type => type.Name.EndsWith("Request", StringComparison.Ordinal))
+            .SelectMany(type => type.GetProperties())
+            .Where(member => member.PropertyType.IsGenericType && member.PropertyType.IsAssignableTo(typeof(IEnumerable)))
+            .ToList();
+        Assert.NotEmpty(lists);
+        Assert.DoesNotContain(lists, member =>
+            new NullabilityInfoContext().Create(member).GenericTypeArguments[0].ReadState != NullabilityState.Nullable);
     }
 
     [Fact]

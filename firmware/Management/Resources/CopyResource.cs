@@ -35,7 +35,7 @@ internal sealed record MigrateRequest(
 
 internal sealed record DeleteCopyRequest(string? Pool = null, bool Force = false);
 
-internal sealed record SplitCopiesRequest(IReadOnlyList<string> Luns, IReadOnlyList<string> Names, string? Pool = null);
+internal sealed record SplitCopiesRequest(IReadOnlyList<string?> Luns, IReadOnlyList<string?> Names, string? Pool = null);
 
 internal sealed record ValidateRequest(long Offset = 0, bool Repair = false);
 
@@ -65,8 +65,8 @@ internal static class CopyResource
         routes.Taking(new DeleteCopyRequest()).Delete(
             "/luns/{name}/copies", (call, body) => LunResource.Change(call, new DeleteCopy(call.Name, body.Pool, body.Force)));
         routes.Taking<SplitCopiesRequest>().Post("/copy-splits", (call, body) => call.Execute(
-            new SplitCopies([.. body.Luns], [.. body.Names], body.Pool),
-            array => body.Names.Select(name => LunResource.Describe(array, array.Config.Lun(name))).ToList()));
+            new SplitCopies(ApiJson.NameList(body.Luns), ApiJson.NameList(body.Names), body.Pool),
+            array => body.Names.Select(name => LunResource.Describe(array, array.Config.Lun(name!))).ToList()));
         routes.Taking<ValidateRequest>().Post("/luns/{name}/validate", async (call, body) =>
         {
             var page = await call.Gateway.Ask(new ValidateCopies(call.Name, body.Offset, body.Repair));
