@@ -11,4 +11,4 @@ internal sealed record Feature(string Enabler, Func<AdminCommand, bool> Gates, I
 
 /// <summary>Something that a feature's users have some of, and that a manifest may limit under this name.</summary>
 /// <param name="Adds">By how much a gated command would raise the count.</param>
-internal sealed record Meter(string Name, Func<ArrayConfig, long> Count, Func<AdminCommand, long> Adds);
+internal sealed record Meter(string Name, Func<ArrayConfig, long> Count, Func<ArrayConfig, AdminCommand, long> Adds);

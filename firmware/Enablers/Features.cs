@@ -1,6 +1,5 @@
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
-using Twinbay.Firmware.Management;
 
 namespace Twinbay.Firmware.Enablers;
 
@@ -14,11 +13,11 @@ internal static class Features
             command => command is CreateHost or AddInitiator or AddHostToGroup or SetHostChap { Chap: not null }
                 || (command is CreateGroup group && !IsLocal(group.Name)),
             [
-                new("hosts", config => config.Hosts.Count, command => command is CreateHost ? 1 : 0),
+                new("hosts", config => config.Hosts.Count, (_, command) => command is CreateHost ? 1 : 0),
                 new(
                     "storage-groups",
                     config => config.Groups.Count(group => !IsLocal(group.Name)),
-                    command => command is CreateGroup ? 1 : 0),
+                    (_, command) => command is CreateGroup ? 1 : 0),
             ]),
         new(
             "snapshots",
@@ -27,19 +26,23 @@ internal static class Features
                 new(
                     "snapshots",
                     config => config.Snapshots.Count - config.Mirrors.Count(mirror => mirror.GoldId is not null),
-                    command => command is CreateSnapshot or RollBack { TakesRecovery: true } ? 1 : 0),
-                new("views", config => config.Luns.Count(lun => lun.View is not null), command => command is CreateView ? 1 : 0),
+                    (_, command) => command is CreateSnapshot or RollBack { TakesRecovery: true } ? 1 : 0),
                 new(
-                    "clones", config => config.Luns.Count(lun => lun.Cloning is not null), command =>
-                        command is CreateClone ? 1 : 0),
-                new("schedules", config => config.Schedules.Count, command => command is CreateSchedule ? 1 : 0),
+                    "views",
+                    config => config.Luns.Count(lun => lun.View is not null),
+                    (_, command) => command is CreateView ? 1 : 0),
+                new(
+                    "clones",
+                    config => config.Luns.Count(lun => lun.Cloning is not null),
+                    (_, command) => command is CreateClone ? 1 : 0),
+                new("schedules", config => config.Schedules.Count, (_, command) => command is CreateSchedule ? 1 : 0),
             ]),
         Mirroring("mirror-sync", mode => mode == ReplicationMode.Sync),
         Mirroring("mirror-async", mode => mode != ReplicationMode.Sync),
         new(
             "san-copy",
             command => command is CreateSanCopy or StartSanCopy,
-            [new("sessions", config => config.SanCopies.Count, command => command is CreateSanCopy ? 1 : 0)]),
+            [new("sessions", config => config.SanCopies.Count, (_, command) => command is CreateSanCopy ? 1 : 0)]),
         new(
             "qos",
             command => command is SetLimit { Iops: > 0 } or SetLimit { BytesPerSecond: > 0 },
@@ -48,7 +51,7 @@ internal static class Features
                     "limits",
                     config =>
                         config.Luns.Count(lun => lun.Limit is not null) + config.Groups.Count(each => each.Limit is not null),
-                    _ => 1),
+                    (config, command) => HasLimit(config, (SetLimit)command) ? 0 : 1),
             ]),
         new(Analyzer.Sampler.Enabler, _ => false, []),
     ];
@@ -65,7 +68,8 @@ internal static class Features
             var enabler = Require(config, name, wayToGet);
             foreach (var meter in feature.Meters)
             {
-                if (meter.Adds(command) is > 0 and var more && enabler.Manifest.LimitOn(meter.Name) is { } limit
+                if (meter.Adds(config, command) is > 0 and var more
+                    && enabler.Manifest.LimitOn(meter.Name) is { } limit
                     && more > limit - meter.Count(config))
                 {
                     throw new RefusedException(
@@ -88,11 +92,14 @@ internal static class Features
             new(
                 "images",
                 config => config.Mirrors.Where(mirror => covers(mirror.Mode)).Sum(mirror => mirror.Members.Count),
-                command => command is CreateMirror create ? create.Luns.Count : 0),
+                (_, command) => command is CreateMirror create ? create.Luns.Count : 0),
         ]);
 
     private static string WayToFlash(string name) =>
         $"`twinbay enabler show {name}` gives its package file; install that with `twinbay enabler flash FILE`.";
+
+    private static bool HasLimit(ArrayConfig config, SetLimit set) =>
+        (set.IsGroup ? config.Group(set.Name).Limit : config.Lun(set.Name).Limit) is not null;
 
     private static bool IsLocal(string group) => Names.Same(group, GroupNames.Local);
 }

@@ -86,9 +86,3 @@ internal sealed class ArrayView(ArrayState state, IReadOnlyList<IPEndPoint> port
         return $"{(overLoopback ? loopback : Dns.GetHostName())}:{portal.Port}";
     }
 }
-
-internal static class GroupNames
-{
-    /// <summary>The storage group that a LUN is exported to when none is named.</summary>
-    public const string Local = "local";
-}

@@ -64,6 +64,16 @@ public sealed class EnablerRuleTests
     }
 
     [Fact]
+    public void At_the_limit_of_limits_one_that_exists_can_still_be_changed()
+    {
+        Run(Install("qos", edit: each => each with { Limits = [new("limits", 1)] }));
+        _config = LimitEdits.Apply(_config, new SetLimit("one", IsGroup: false, 100, null));
+        Features.Admit(_config, new SetLimit("one", IsGroup: false, 200, null));
+        Assert.Throws<RefusedException>(() => Features.Admit(_config, new SetLimit("two", IsGroup: false, 200, null)));
+        Assert.Throws<RefusedException>(() => Features.Admit(_config, new SetLimit("local", IsGroup: true, 200, null)));
+    }
+
+    [Fact]
     public void Versions_and_requirements_hold()
     {
         var addon = Install("addon", edit: Needing("base", "1.10.0"));
