@@ -46,4 +46,8 @@ internal sealed class BlockBatch : IWriteBatch
 
         return status;
     }
+
+    /// <summary>It flushes even if the write fails.</summary>
+    public async Op<IoStatus> WriteAndFlush(IBackingStore store, bool isEssential) =>
+        (await WriteTo(store, isEssential)).And(await store.Flush());
 }

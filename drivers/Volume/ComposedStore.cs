@@ -42,11 +42,7 @@ internal sealed class ComposedStore(IBackingStore hosts, IBackingStore own) : IB
         return status == IoStatus.Ok && border < end ? await own.Zero(border, end - border) : status;
     }
 
-    public async Op<IoStatus> Flush()
-    {
-        var (first, second) = (await hosts.Flush(), await own.Flush());
-        return first == IoStatus.Ok ? second : first;
-    }
+    public async Op<IoStatus> Flush() => (await hosts.Flush()).And(await own.Flush());
 
     public async Op Reclaim(IPendingWrites pending)
     {

@@ -17,4 +17,13 @@ internal enum Refusal
 internal sealed class RefusedException(Refusal kind, string message) : Exception(message)
 {
     public Refusal Kind { get; } = kind;
+
+    /// <summary>Refuses a request that is wrong in itself, whatever the array's state.</summary>
+    public static void RequireValid(bool condition, string otherwise)
+    {
+        if (!condition)
+        {
+            throw new RefusedException(Refusal.Invalid, otherwise);
+        }
+    }
 }

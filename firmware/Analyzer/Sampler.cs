@@ -1,4 +1,5 @@
 using Twinbay.Firmware.Administration;
+using Twinbay.Firmware.Cluster;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Enablers;
 using Twinbay.Firmware.Leading;
@@ -64,7 +65,7 @@ internal sealed record ReadSamples(Subject? Kind, string? Name = null, bool ByMi
 
     private static IEnumerable<(MeterKey Key, string Name)> ObjectsOf(ArrayConfig config) =>
     [
-        .. Enum.GetValues<SpId>().Select(sp => (new MeterKey(Subject.Sp, $"{sp}"), sp == SpId.A ? "a" : "b")),
+        .. Enum.GetValues<SpId>().Select(sp => (new MeterKey(Subject.Sp, $"{sp}"), SpPower.Letter(sp))),
         .. config.Luns.Select(lun => (MeterKey.OfLun(lun.Id), lun.Name)),
         .. config.Drives.Select(drive => (new MeterKey(Subject.Drive, drive.Name), drive.Name)),
         .. config.Peers.Select(peer => (new MeterKey(Subject.Link, $"{peer.Id}"), peer.Name)),

@@ -37,7 +37,7 @@ internal static class VolumeMaking
             IsStriped = spec.IsStriped ?? like.IsStriped,
             Codec = !isReduced ? Codec.None : spec.Codec ?? (like.HeapId is null ? Codec.Lz4 : like.Codec),
             HeapId = isReduced ? sharing.FirstOrDefault()?.HeapId ?? (id + 1) : null,
-            HeapSlot = Enumerable.Range(0, sharing.Count + 1).Except(sharing.Select(copy => copy.HeapSlot)).First(),
+            HeapSlot = Numbering.LowestFree(sharing.Select(copy => copy.HeapSlot)),
             ImagePath = spec.Image,
         };
     }

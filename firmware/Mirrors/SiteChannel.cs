@@ -1,4 +1,3 @@
-using System.Text;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Leading;
@@ -32,16 +31,9 @@ internal abstract record SiteRequest<TReply> : ISiteRequest
     protected abstract Op<TReply> Run(Leader leader, Site caller);
 }
 
-/// <summary>
-/// Requests between arrays: the type's name, a line break, and the request as JSON. An empty reply says that the leader was
-/// lost, or does not know the request.
-/// </summary>
+/// <summary>Requests between arrays. An empty reply says that the leader was lost, or does not know the request.</summary>
 internal static class SiteChannel
 {
-    private static readonly Dictionary<string, Type> RequestTypes = typeof(ISiteRequest).Assembly.GetTypes()
-        .Where(type => !type.IsAbstract && type.IsAssignableTo(typeof(ISiteRequest)))
-        .ToDictionary(type => type.Name);
-
     public static void Serve(Node node) => node.Links.Serve(LinkService.Control, async (peerId, message) =>
         await Relay(node, new RelayFromSite(peerId, message.ToArray())) is { } reply ? node.Buffers.RentCopy(reply) : null);
 
@@ -49,7 +41,7 @@ internal static class SiteChannel
     public static async Op<Answer<TReply>?> Ask<TReply>(Node node, Guid peerId, SiteRequest<TReply> request, TimeSpan patience)
     {
         var (link, scope) = (node.Links.To(peerId), new object());
-        var name = Encoding.UTF8.GetBytes(request.GetType().Name + "\n");
+        var name = RequestNames<ISiteRequest>.HeaderOf(request);
         async Op GiveUpLater()
         {
             await node.Loop.Delay(patience);
@@ -66,18 +58,17 @@ internal static class SiteChannel
     /// <summary>Returns null for a malformed message.</summary>
     public static async Op<byte[]?> Answer(Leader leader, Guid peerId, byte[] message)
     {
-        var end = Array.IndexOf(message, (byte)'\n');
-        if (end <= 0)
+        if (!RequestNames<ISiteRequest>.TrySplit(message, out var type, out var json))
         {
             return null;
         }
 
-        if (!RequestTypes.TryGetValue(Encoding.UTF8.GetString(message, 0, end), out var type))
+        if (type is null)
         {
             return [];
         }
 
-        var request = (ISiteRequest?)FirmwareJson.ReadStrict(message.AsSpan(end + 1), type);
+        var request = (ISiteRequest?)FirmwareJson.ReadStrict(json, type);
         return request is null ? null : await request.Answer(leader, peerId);
     }
 

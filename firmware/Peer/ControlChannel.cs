@@ -29,13 +29,9 @@ internal interface IRequest
 
 internal sealed record Answer<TReply>(TReply Value, Refusal? Refusal, string? Reason);
 
-/// <summary>Requests between SPs: the type's name, a line break, and the request as JSON.</summary>
+/// <summary>Requests between the SPs of one array.</summary>
 internal sealed class ControlChannel
 {
-    private static readonly Dictionary<string, Type> RequestTypes = typeof(IRequest).Assembly.GetTypes()
-        .Where(type => !type.IsAbstract && type.IsAssignableTo(typeof(IRequest)))
-        .ToDictionary(type => type.Name);
-
     private readonly Node _node;
 
     public ControlChannel(Node node)
@@ -47,7 +43,7 @@ internal sealed class ControlChannel
     /// <summary>Returns null if there is no peer or it was lost. A refusal by the peer is thrown here.</summary>
     public async Op<Answer<TReply>?> Ask<TReply>(Request<TReply> request)
     {
-        var name = System.Text.Encoding.UTF8.GetBytes(request.GetType().Name + "\n");
+        var name = RequestNames<IRequest>.HeaderOf(request);
         using var reply = await _node.Channel.Call(PeerService.Control, name, FirmwareJson.Write<object>(request));
         var answer = reply is null ? null : FirmwareJson.Read<Answer<TReply>>(reply.Span);
         return answer?.Refusal is { } kind ? throw new RefusedException(kind, answer.Reason!) : answer;
@@ -55,11 +51,10 @@ internal sealed class ControlChannel
 
     private static IRequest? Parse(ReadOnlySpan<byte> message)
     {
-        var end = message.IndexOf((byte)'\n');
         try
         {
-            return end > 0 && RequestTypes.TryGetValue(System.Text.Encoding.UTF8.GetString(message[..end]), out var type)
-                ? (IRequest?)FirmwareJson.Read(message[(end + 1)..], type)
+            return RequestNames<IRequest>.TrySplit(message, out var type, out var json) && type is not null
+                ? (IRequest?)FirmwareJson.Read(json, type)
                 : null;
         }
         catch (JsonException)

@@ -47,7 +47,7 @@ internal static class CloneCommands
         Require(
             slots.Count < Limits.ClonesPerLunMax,
             $"LUN {source.Name} has its limit of {Limits.ClonesPerLunMax} clones. Delete or detach one first.");
-        var slot = Enumerable.Range(0, Limits.ClonesPerLunMax).Except(slots).First();
+        var slot = Numbering.LowestFree(slots);
         var clone = LunCommands.Like(leader, config, source, old?.Name ?? command.Name) with
         {
             PoolId = command.Pool is null ? (old ?? source).PoolId : config.Pool(command.Pool).Id,

@@ -46,10 +46,8 @@ internal sealed class MirrorSource(IBlockDevice lower, MirrorLeg[] legs, RangeLo
     {
         var local = lower.Flush();
         var (first, second) = (legs[0].Flush(), legs.Length > 1 ? legs[1].Flush() : IoStatus.Ok);
-        return FirstFailure(await local, FirstFailure(await first, await second));
+        return (await local).And(await first).And(await second);
     }
-
-    private static IoStatus FirstFailure(IoStatus first, IoStatus second) => first == IoStatus.Ok ? second : first;
 
     private Op<IoStatus> Apply(long offset, long length, ReadOnlyMemory<byte> data) =>
         data.IsEmpty ? lower.Zero(offset, length) : lower.Write(offset, data);
@@ -79,7 +77,7 @@ internal sealed class MirrorSource(IBlockDevice lower, MirrorLeg[] legs, RangeLo
             ((end + BlockBytes - 1) & -BlockBytes) - (start & -BlockBytes));
         var first = await legs[0].Prepare(start, end - start);
         var second = legs.Length > 1 ? await legs[1].Prepare(start, end - start) : default;
-        var status = FirstFailure(first.Status, second.Status);
+        var status = first.Status.And(second.Status);
         status = status == IoStatus.Ok ? await Apply(offset, length, data) : status;
         if (status is IoStatus.Unreadable or IoStatus.Offline && !Array.Exists(legs, leg => leg.Route.BlocksWrites))
         {
@@ -90,6 +88,6 @@ internal sealed class MirrorSource(IBlockDevice lower, MirrorLeg[] legs, RangeLo
         data = data.IsEmpty ? data : data[(int)(start - offset)..(int)(end - offset)];
         var toFirst = legs[0].Finish(first, status, kind, piece, data);
         var toSecond = legs.Length > 1 ? legs[1].Finish(second, status, kind, piece, data) : status;
-        return FirstFailure(await toFirst, await toSecond);
+        return (await toFirst).And(await toSecond);
     }
 }

@@ -125,11 +125,7 @@ internal sealed class Resync
         return status;
     }
 
-    private async Op<IoStatus> Flushed(Op<IoStatus> staging)
-    {
-        var (staged, flushed) = (await staging, await _toMarks.Flush());
-        return staged == IoStatus.Ok ? flushed : staged;
-    }
+    private async Op<IoStatus> Flushed(Op<IoStatus> staging) => (await staging).And(await _toMarks.Flush());
 
     private async Op<IoStatus> FindDifferences(Chore chore, long sizeBytes)
     {

@@ -45,7 +45,7 @@ internal sealed class StagedWrites(LayerKit kit, IBackingStore store, bool isEss
     {
         var (applied, flushed) = (await Apply(), await Store.Flush());
         Note(flushed);
-        return applied == IoStatus.Ok ? flushed : applied;
+        return applied.And(flushed);
     }
 
     public async Op<IoStatus> Apply()

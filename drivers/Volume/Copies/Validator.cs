@@ -88,8 +88,6 @@ internal sealed class Validator(LayerKit kit, IBackingStore primary, IBackingSto
         }
 
         var (target, data) = first == IoStatus.Ok ? (other, ours) : (primary, theirs);
-        var (written, flushed) = (await new BlockBatch().With(block, data).WriteTo(target, isEssential: false),
-            await target.Flush());
-        return written == IoStatus.Ok ? flushed : written;
+        return await new BlockBatch().With(block, data).WriteAndFlush(target, isEssential: false);
     }
 }

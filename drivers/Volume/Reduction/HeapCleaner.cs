@@ -45,9 +45,8 @@ internal sealed class HeapCleaner(LayerKit kit, IBackingStore volume, HeapConten
             await (id % StepsPerTurn == 0 ? kit.Loop.Yield() : Op.Done);
         }
 
-        var (written, flushed) = (await Segments.WriteOut(), await volume.Flush());
-        return written != IoStatus.Ok ? written : flushed != IoStatus.Ok
-            ? flushed : await Switch(moves) is var done && status == IoStatus.Ok ? done : status;
+        var stored = (await Segments.WriteOut()).And(await volume.Flush());
+        return stored == IoStatus.Ok ? status.And(await Switch(moves)) : stored;
     }
 
     /// <summary>Zeroes all that no segment, map or table has.</summary>
@@ -64,7 +63,7 @@ internal sealed class HeapCleaner(LayerKit kit, IBackingStore volume, HeapConten
             (status, at) = (blocks.First > at ? await volume.Zero(at, blocks.First - at) : IoStatus.Ok, blocks.End);
         }
 
-        return await volume.Flush() is var flushed && status == IoStatus.Ok ? flushed : status;
+        return status.And(await volume.Flush());
     }
 
     private async Op<IoStatus> Switch(List<(int Id, HeapEntry To)> moves)

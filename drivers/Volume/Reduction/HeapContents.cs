@@ -27,6 +27,12 @@ internal sealed class HeapContents
     private const int BlockBytes = IBlockDevice.BlockBytes;
     private const int StepsPerTurn = 1 << 16;
 
+    /// <summary>
+    /// Which copy of the table's pages, and of the maps', each flush of a commit covers. Nothing durable names the new entries
+    /// yet, so their first copies may go with the bytes.
+    /// </summary>
+    private static readonly (int? TableCopy, int? MapCopy)[] CommitSteps = [(0, null), (1, 0), (null, 1)];
+
     private readonly LayerKit _kit;
     private readonly IBackingStore _volume;
 
@@ -82,14 +88,14 @@ internal sealed class HeapContents
     public async Op<IoStatus> AddMap(int volumeId, int slot)
     {
         var map = new HeapMap(slot, new PairedPages<int>(_volume, FirstBlockOf(slot), volumeId));
-        var (loaded, flushed) = (await map.Ids.Load(_kit.Buffers), await _volume.Flush());
-        if (loaded == IoStatus.Ok && flushed == IoStatus.Ok)
+        var status = (await map.Ids.Load(_kit.Buffers)).And(await _volume.Flush());
+        if (status == IoStatus.Ok)
         {
             await CountUses(map, +1);
             Maps[volumeId] = map;
         }
 
-        return loaded == IoStatus.Ok ? flushed : loaded;
+        return status;
     }
 
     /// <summary>For a volume that has durably gone.</summary>
@@ -110,19 +116,10 @@ internal sealed class HeapContents
     {
         var maps = Maps.Values.Select(map => map.Ids).Where(ids => ids.IsDirty).ToList();
         var status = await Segments.WriteOut();
-
-        // Nothing durable names the new entries yet, so their first copies may go with the bytes.
-        for (var step = 0; step < 3 && status == IoStatus.Ok && (Table.Entries.IsDirty || maps.Count > 0); step++)
+        var steps = Table.Entries.IsDirty || maps.Count > 0 ? CommitSteps : [];
+        for (var step = 0; step < steps.Length && status == IoStatus.Ok; step++)
         {
-            var batch = new BlockBatch();
-            if (step < 2)
-            {
-                Table.Entries.AddTo(batch, copy: step);
-            }
-
-            maps.ForEach(ids => ids.AddTo(step > 0 ? batch : new BlockBatch(), copy: Math.Max(0, step - 1)));
-            var (written, flushed) = (await batch.WriteTo(_volume, isEssential: true), await _volume.Flush());
-            status = written == IoStatus.Ok ? flushed : written;
+            status = await Store(steps[step].TableCopy, maps, steps[step].MapCopy);
         }
 
         if (status == IoStatus.Ok)
@@ -148,6 +145,22 @@ internal sealed class HeapContents
             ? bytes.Length == BlockBytes && bytes.TryCopyTo(block)
             : Codecs.Expand(entry.Codec, bytes, block) == BlockBytes)
         && Crc32C.Compute(block) == entry.Checksum;
+
+    private Op<IoStatus> Store(int? tableCopy, List<PairedPages<int>> maps, int? mapCopy)
+    {
+        var batch = new BlockBatch();
+        if (tableCopy is not null)
+        {
+            Table.Entries.AddTo(batch, tableCopy.Value);
+        }
+
+        if (mapCopy is not null)
+        {
+            maps.ForEach(ids => ids.AddTo(batch, mapCopy.Value));
+        }
+
+        return batch.WriteAndFlush(_volume, isEssential: true);
+    }
 
     private void Count(HeapMap map, int id, int sign)
     {

@@ -4,6 +4,7 @@ using System.Security.Cryptography.X509Certificates;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Events;
+using static Twinbay.Firmware.Administration.RefusedException;
 
 namespace Twinbay.Firmware.Management.Monitoring;
 
@@ -19,14 +20,14 @@ internal sealed record CreateReceiverRequest(
     public AlertReceiver ToReceiver(long since)
     {
         var to = ApiJson.NameList(To);
-        Require(
+        RequireValid(
             to.Concat([Url, From, User, Secret]).OfType<string>().All(IsOneLine),
             $"Each of the URL, the addresses, the user and the secret must be one line of 1 to {TextCharactersMax} characters.");
-        Require(
+        RequireValid(
             Uri.TryCreate(Url.Trim(), UriKind.Absolute, out var url) && url is
             { Scheme: "smtp" or "smtps" or "snmp" or "http" or "https", Host.Length: > 0, Port: not 0 },
             "That is not a receiver's URL. Use smtp://HOST:PORT, smtps://HOST:PORT, snmp://HOST:PORT, or a webhook's URL.");
-        Require(url!.UserInfo.Length == 0, "The URL must hold no user or password. Give them apart from it.");
+        RequireValid(url!.UserInfo.Length == 0, "The URL must hold no user or password. Give them apart from it.");
         var (kind, port) = url.Scheme switch
         {
             "smtp" => (AlertKind.Email, Plain ? 25 : 587),
@@ -34,7 +35,8 @@ internal sealed record CreateReceiverRequest(
             "snmp" => (AlertKind.Snmp, 162),
             _ => (AlertKind.Webhook, url.Port),
         };
-        Require(kind == AlertKind.Webhook || url.PathAndQuery == "/", "The URL of a mail or SNMP server ends after its port.");
+        RequireValid(
+            kind == AlertKind.Webhook || url.PathAndQuery == "/", "The URL of a mail or SNMP server ends after its port.");
         CheckMail(kind, to);
         CheckSecurity(url);
         var address = kind == AlertKind.Webhook ? url.AbsoluteUri
@@ -52,14 +54,6 @@ internal sealed record CreateReceiverRequest(
 
     private static bool IsOneLine(string text) => text.Length is > 0 and <= TextCharactersMax && Names.Printable(text) == text;
 
-    private static void Require(bool condition, string message)
-    {
-        if (!condition)
-        {
-            throw new RefusedException(Refusal.Invalid, message);
-        }
-    }
-
     /// <summary>Drops all else, such as a private key in the same file.</summary>
     private static string CertificatesIn(string pem)
     {
@@ -73,7 +67,8 @@ internal sealed record CreateReceiverRequest(
             certificates.Clear();
         }
 
-        Require(certificates.Count > 0, $"The authority must be certificates in PEM, of at most {AuthorityCharactersMax} bytes.");
+        RequireValid(
+            certificates.Count > 0, $"The authority must be certificates in PEM, of at most {AuthorityCharactersMax} bytes.");
         return certificates.ExportCertificatePems();
     }
 
@@ -81,16 +76,17 @@ internal sealed record CreateReceiverRequest(
     {
         if (kind != AlertKind.Email)
         {
-            Require(From is null && to.Count == 0 && User is null, "Only mail has a sender, recipients or a user. Omit them.");
+            RequireValid(
+                From is null && to.Count == 0 && User is null, "Only mail has a sender, recipients or a user. Omit them.");
             return;
         }
 
-        Require(
+        RequireValid(
             From is not null && to.Count is > 0 and <= RecipientsMax, $"Mail needs `from`, and 1 to {RecipientsMax} of `to`.");
-        Require(User is null == Secret is null, "Give a mail server both a user and a secret, or neither.");
+        RequireValid(User is null == Secret is null, "Give a mail server both a user and a secret, or neither.");
         foreach (var address in to.Prepend(From!))
         {
-            Require(
+            RequireValid(
                 MailChannel.IsAddress(address),
                 $"{Names.Quote(address)} is not one mail address. Write it like ops@example.com.");
         }
@@ -99,12 +95,12 @@ internal sealed record CreateReceiverRequest(
     private void CheckSecurity(Uri url)
     {
         var isClear = Plain || url.Scheme is "http" or "snmp";
-        Require(!Plain || url.Scheme == "smtp", "Only an smtp:// receiver can be plain. Leave that out.");
-        Require(!isClear || Authority is null, "This receiver uses no TLS, so it needs no authority. Leave that out.");
-        Require(
+        RequireValid(!Plain || url.Scheme == "smtp", "Only an smtp:// receiver can be plain. Leave that out.");
+        RequireValid(!isClear || Authority is null, "This receiver uses no TLS, so it needs no authority. Leave that out.");
+        RequireValid(
             !isClear || Secret is null || url.IsLoopback || url.Scheme == "snmp",
             "The secret would cross the network in clear. Use TLS, or no secret.");
-        Require(
+        RequireValid(
             !url.Scheme.StartsWith("http", StringComparison.Ordinal) || !Secret.AsSpan().ContainsAnyExceptInRange('!', '~'),
             "A webhook's secret is a bearer token, so it must be ASCII with no space.");
     }

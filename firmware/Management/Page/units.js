@@ -37,8 +37,8 @@ export function duration(seconds) {
   return `${Math.floor(whole / length)} ${unit}${rest ? ` ${rest} ${next[0]}` : ''}`;
 }
 
-export const names = (list, most = 4) =>
-  list.length > most ? `${list.slice(0, most).join(', ')} and ${count(list.length - most)} more` : list.join(', ');
+export const andMore = (list, most) => list.length > most ? ` and ${count(list.length - most)} more` : '';
+export const names = (list, most = 4) => list.slice(0, most).join(', ') + andMore(list, most);
 
 export function parseSize(text) {
   const [, number, unit] = /^(\d+(?:\.\d+)?)\s*(?:([kmgtp])(?:i?b)?|b)?(?:\/s)?$/i.exec(text) ?? [];

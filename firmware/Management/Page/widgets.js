@@ -1,7 +1,7 @@
 // Small parts that the views share.
 
 import { h } from './dom.js';
-import { bytes, count, words } from './units.js';
+import { andMore, bytes, words } from './units.js';
 
 const TONES = {
   good: 'ok online up ready active synchronized consistent normal met complete current installed',
@@ -19,7 +19,7 @@ export const link = (site, kind, name, label = name) => name && h('a', { href: a
 
 export function links(site, kind, list, most = 4) {
   const shown = list.slice(0, most).map((name, index) => [index > 0 && ', ', link(site, kind, name)]);
-  return list.length ? [shown, list.length > most && ` and ${count(list.length - most)} more`] : null;
+  return list.length ? [shown, andMore(list, most)] : null;
 }
 
 export const lines = list => list.length ? list.map(line => h('div', line)) : null;

@@ -3,6 +3,7 @@ using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Enablers;
 using Twinbay.Firmware.Leading;
 using Twinbay.Hal;
+using static Twinbay.Firmware.Administration.RefusedException;
 
 namespace Twinbay.Loader.Plans;
 
@@ -28,7 +29,7 @@ internal sealed class Rehearsal
                 AddDrives(add.Count);
                 break;
             case AttachDrive attach:
-                Require(_paths.Add(attach.Path), $"The drive {Names.Quote(attach.Path)} is listed twice. Keep one.");
+                RequireValid(_paths.Add(attach.Path), $"The drive {Names.Quote(attach.Path)} is listed twice. Keep one.");
                 AddDrives(1);
                 break;
             case CreatePool pool:
@@ -43,15 +44,7 @@ internal sealed class Rehearsal
         }
     }
 
-    private static void Require(bool condition, string message)
-    {
-        if (!condition)
-        {
-            throw new RefusedException(Refusal.Invalid, message);
-        }
-    }
-
-    private void AddDrives(int count) => Require(
+    private void AddDrives(int count) => RequireValid(
         count > 0 && (_drives += count) <= Limits.DrivesMax,
         $"Give a count of at least 1, and at most {Limits.DrivesMax} drives in all.");
 
@@ -60,7 +53,7 @@ internal sealed class Rehearsal
         Names.CheckNew("pool", pool.Name, _config.Pools.Select(other => other.Name));
         ConfigEdits.CheckRoom(_config.Pools.Count, Limits.PoolsMax, "pools");
         PoolCommands.CheckDriveCount(pool.Level, pool.DriveCount);
-        Require(
+        RequireValid(
             pool.DriveCount <= _drives - _drivesInPools,
             $"Pool '{pool.Name}' needs {pool.DriveCount} drives, and {_drives - _drivesInPools} are unused. " +
             "Add more under [[drives]].");
@@ -73,7 +66,7 @@ internal sealed class Rehearsal
         Names.CheckNew("LUN", lun.Name, _config.Luns.Select(other => other.Name));
         ConfigEdits.CheckRoom(_config.Luns.Count, Limits.LunsMax, "LUNs");
         LunCommands.CheckSize(lun.SizeBytes);
-        Require(!_config.Pools.IsEmpty, $"LUN '{lun.Name}' needs a pool. Add a [[pools]] table.");
+        RequireValid(!_config.Pools.IsEmpty, $"LUN '{lun.Name}' needs a pool. Add a [[pools]] table.");
         var pool = lun.Pool is null ? _config.Pools[0] : _config.Pool(lun.Pool);
         var added = new LunConfig(_config.Luns.Count, Guid.Empty, lun.Name, pool.Id, lun.SizeBytes, !lun.Thick, lun.Sync, SpId.A);
         _config = _config with { Luns = _config.Luns.Add(added) };

@@ -1,5 +1,6 @@
 using Twinbay.Firmware.Management.Resources;
 using Twinbay.Hal;
+using Twinbay.Loader.Cli;
 
 namespace Twinbay.Loader.Navi.Verbs;
 
@@ -82,7 +83,7 @@ internal static class ClassicLunVerbs
         {
             // A directory names no SP, so there one LUN goes to the other.
             var to = word is not null && call.Connections.Port is null ? lun.Owner.Peer() : sp;
-            await call.Array.Post(new() { ["to"] = to == SpId.A ? "a" : "b", ["temporary"] = true }, "luns", lun.Name,
+            await call.Array.Post(new() { ["to"] = Inputs.Spell(to), ["temporary"] = true }, "luns", lun.Name,
                 "trespass");
         }
     }
