@@ -31,8 +31,8 @@ internal sealed class Authenticator(HostView? host, IEntropy entropy)
     public static byte[] Respond(HashAlgorithmName hash, byte identifier, ChapCredential credential, byte[] challenge) =>
         CryptographicOperations.HashData(hash, (byte[])[identifier, .. Encoding.UTF8.GetBytes(credential.Secret), .. challenge]);
 
-    /// <summary>Answers the security keys of one request. Returns false if authentication has failed.</summary>
-    public bool Advance(Dictionary<string, string> keys, TextExchange text)
+    /// <summary>Answers the security keys of one request. Only a wrong value fails authentication (section 9.2).</summary>
+    public LoginStatus Advance(Dictionary<string, string> keys, TextExchange text)
     {
         var passed = true;
         if (_step == Step.Method && keys.Remove("AuthMethod", out var methods))
@@ -44,14 +44,20 @@ internal sealed class Authenticator(HostView? host, IEntropy entropy)
         {
             passed = Challenge(algorithms, text);
         }
-        else if (_step == Step.Response && keys.Remove("CHAP_N", out var user))
+        else if (_step == Step.Response && keys.Count > 0)
         {
-            passed = keys.Remove("CHAP_R", out var response) && Verify(user, response) && ProveSelf(keys, text);
+            if (!keys.Remove("CHAP_N", out var user) || !keys.Remove("CHAP_R", out var response)
+                || keys.Remove("CHAP_I", out var identifier) != keys.Remove("CHAP_C", out var challenge))
+            {
+                return LoginStatus.MissingParameter;
+            }
+
+            passed = Verify(user, response) && (challenge is null || ProveSelf(identifier!, challenge, text));
             _step = passed ? Step.Done : _step;
         }
 
         // Whatever is left came out of turn.
-        return passed && keys.Count == 0;
+        return !passed ? LoginStatus.AuthenticationFailed : keys.Count > 0 ? LoginStatus.InitiatorError : LoginStatus.Success;
     }
 
     private bool ChooseMethod(string offers, TextExchange text)
@@ -90,17 +96,11 @@ internal sealed class Authenticator(HostView? host, IEntropy entropy)
         CryptographicOperations.FixedTimeEquals(TextExchange.ParseBinary(response), Respond(_identifier, host!.Chap!, _challenge))
         & user == host.Chap!.User;
 
-    private bool ProveSelf(Dictionary<string, string> keys, TextExchange text)
+    private bool ProveSelf(string number, string encoded, TextExchange text)
     {
-        if (!keys.Remove("CHAP_C", out var encoded))
-        {
-            return true;
-        }
-
         // With our own challenge sent back, or one secret for both directions, our answer could serve as somebody's proof.
         if (host!.MutualChap is not { } own
             || own.Secret == host.Chap!.Secret
-            || !keys.Remove("CHAP_I", out var number)
             || !TextExchange.TryParseNumber(number, out var identifier)
             || identifier > byte.MaxValue
             || TextExchange.ParseBinary(encoded) is not { Length: > 0 and <= ChallengeBytesMax } challenge

@@ -8,7 +8,7 @@ internal sealed partial class CommandQueue
     private const TaskFunction TaskReassign = (TaskFunction)8;
     private const TaskResponse ReassignmentNotSupported = (TaskResponse)4;
 
-    private int _functionsUnderWay;
+    private readonly List<uint> _functionTags = [];
     private bool _closed;
 
     /// <summary>Raised after the reply to a cold reset, which ends every session of the port.</summary>
@@ -17,11 +17,16 @@ internal sealed partial class CommandQueue
     public void TakeFunction(in PduHeader request)
     {
         var function = (TaskFunction)(request.Flags & ~PduFlags.Final);
-        if (!Enum.IsDefined(function))
+        if (function is TaskFunction.AbortTask or TaskReassign && _functionTags.Contains(request.ReferencedTag))
+        {
+            // No function acts on another.
+            Answer(request, TaskResponse.Rejected);
+        }
+        else if (!Enum.IsDefined(function))
         {
             Answer(request, function == TaskReassign ? ReassignmentNotSupported : TaskResponse.NotSupported);
         }
-        else if (_functionsUnderWay >= IscsiLimits.ImmediatesMax)
+        else if (_functionTags.Count >= IscsiLimits.ImmediatesMax)
         {
             Answer(request, TaskResponse.Rejected);
         }
@@ -33,9 +38,9 @@ internal sealed partial class CommandQueue
 
     private async Op Perform(TaskFunction function, PduHeader request)
     {
-        _functionsUnderWay++;
+        _functionTags.Add(request.Tag);
         var response = await (function == TaskFunction.AbortTask ? AbortOne(request) : AbortMany(function, request.Lun));
-        _functionsUnderWay--;
+        _functionTags.Remove(request.Tag);
         Answer(request, response);
         if (function == TaskFunction.TargetColdReset && response == TaskResponse.Complete)
         {

@@ -74,7 +74,11 @@ internal sealed partial class CommandQueue : IPayloadPlacer
 
         if (!task.Expects(data))
         {
-            _link.Fail(RejectReason.ProtocolError);
+            if (!task.IsEmptyTail(data))
+            {
+                _link.Fail(RejectReason.ProtocolError);
+            }
+
             return;
         }
 

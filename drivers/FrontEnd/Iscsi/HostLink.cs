@@ -117,6 +117,13 @@ internal sealed class HostLink(SpLoop loop, IConnection connection, BufferBudget
     public void Reject(RejectReason reason) =>
         Reply(new PduHeader(Opcode.Reject, PduFlags.Final, PduHeader.NoTag) { Response = (byte)reason }, Reader.Header);
 
+    /// <summary>Refuses a request whose CmdSN was just taken, and lets the host use that again (RFC 7143, section 7.3).</summary>
+    public void RejectRequest(RejectReason reason)
+    {
+        ExpCmdSn = Reader.Header.IsImmediate ? ExpCmdSn : Reader.Header.CmdSn;
+        Reject(reason);
+    }
+
     /// <summary>Refuses the PDU that was read last, and ends the connection: error recovery level 0 has no other cure.</summary>
     public void Fail(RejectReason reason)
     {

@@ -80,6 +80,10 @@ internal sealed class IscsiTask : ScsiTask
         return InBurst && data.TransferTag == TransferTag && data.Offset == ReceivedBytes && end <= BurstEnd && !endsEarly;
     }
 
+    /// <summary>Whether a Data-Out PDU only brings the final bit of a burst whose bytes have all come (section 11.7.7).</summary>
+    public bool IsEmptyTail(in PduHeader data) =>
+        data.DataBytes == 0 && data.Offset == ReceivedBytes && !(InBurst && data.TransferTag == TransferTag);
+
     /// <summary>Counts an expected Data-Out PDU. Returns false if its DataSN is out of turn.</summary>
     public bool Advance(in PduHeader data, int burstBytes)
     {

@@ -154,9 +154,7 @@ internal sealed class LoginPhase(HostLink link, IScsiTarget scsi, SessionTable s
                 : _caller is not null || _seen.TryAdd(pair.Key, pair.Value);
         }
 
-        var known = Authenticator.Owns(pair.Key) || SessionParameters.IsNegotiated(pair.Key)
-            || pair.Key == SessionParameters.SegmentKey;
-        return !known || _seen.TryAdd(pair.Key, "");
+        return !SessionParameters.IsKnown(pair.Key) || _seen.TryAdd(pair.Key, "");
     }
 
     private LoginStatus Identify()
@@ -192,11 +190,7 @@ internal sealed class LoginPhase(HostLink link, IScsiTarget scsi, SessionTable s
 
         _caller = new Caller(name, _first.Isid, _first.ConnectionId, link.IsLoopback, target, ProvenHost: null);
         _authenticator = new Authenticator(scsi.FindHost(name), entropy);
-        if (_seen.ContainsKey("TargetName"))
-        {
-            _text.Answer("TargetPortalGroupTag", TextRequests.PortalGroupOf(sp));
-        }
-
+        _text.Answer("TargetPortalGroupTag", TextRequests.PortalGroupOf(sp));
         return LoginStatus.Success;
     }
 
@@ -211,7 +205,7 @@ internal sealed class LoginPhase(HostLink link, IScsiTarget scsi, SessionTable s
         }
 
         var triesToSkip = keys.Count == 0 && _request.Has(PduFlags.Transit) && !_authenticator!.IsSatisfied;
-        return !triesToSkip && _authenticator!.Advance(keys, _text) ? LoginStatus.Success : LoginStatus.AuthenticationFailed;
+        return triesToSkip ? LoginStatus.AuthenticationFailed : _authenticator!.Advance(keys, _text);
     }
 
     private LoginStatus Negotiate(List<TextPair> pairs)
@@ -221,10 +215,12 @@ internal sealed class LoginPhase(HostLink link, IScsiTarget scsi, SessionTable s
         {
             if (pair.Key == SessionParameters.SegmentKey)
             {
-                if (!_parameters.TryDeclareSegment(pair.Value))
+                if (SessionParameters.ParseSegment(pair.Value) is not { } bytes)
                 {
                     return LoginStatus.InitiatorError;
                 }
+
+                _parameters.HostSegmentBytes = bytes;
             }
             else if (!Caller.IsNamedBy(pair.Key) && !Authenticator.Owns(pair.Key) && !SessionParameters.IsRemark(pair.Key))
             {

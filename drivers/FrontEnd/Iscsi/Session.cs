@@ -156,7 +156,7 @@ internal sealed class Session(
                 AnswerLogout(request, LogoutResponse.RecoveryNotSupported);
                 break;
             default:
-                link.Reject(RejectReason.InvalidField);
+                link.RejectRequest(RejectReason.InvalidField);
                 break;
         }
     }

@@ -25,7 +25,9 @@ internal sealed class SessionParameters
         // The greater value wins, and the target needs no wait.
         ["DefaultTime2Wait"] = Least(0, 3600, _ => 3600),
         ["iSCSIProtocolLevel"] = ForCommands(Least(0, 31, _ => 1)),
-        ["TaskReporting"] = ForCommands(OneOf(["RFC3720"])),
+
+        // One connection delivers responses in order, which is all that a fence asks (section 4.2.2.3.3).
+        ["TaskReporting"] = ForCommands(OneOf(["RFC3720", "ResponseFence"])),
         ["MaxConnections"] = ForCommands(Least(1, 65535, _ => 1)),
         ["InitialR2T"] = ForCommands(AsOffered((session, yes) => session.InitialR2T = yes)),
         ["ImmediateData"] = ForCommands(AsOffered((session, yes) => session.ImmediateData = yes)),
@@ -74,9 +76,11 @@ internal sealed class SessionParameters
     public int OutstandingR2TsMax { get; private set; } = 1;
 
     /// <summary>The longest data segment that the host accepts.</summary>
-    public int HostSegmentBytes { get; private set; } = IscsiLimits.DefaultSegmentBytes;
+    public int HostSegmentBytes { get; set; } = IscsiLimits.DefaultSegmentBytes;
 
-    public static bool IsNegotiated(string key) => Rules.ContainsKey(key);
+    /// <summary>Whether a key means something to the target, and so must not come twice in a negotiation.</summary>
+    public static bool IsKnown(string key) =>
+        Rules.ContainsKey(key) || key == SegmentKey || Authenticator.Owns(key) || Caller.IsNamedBy(key);
 
     /// <summary>Whether a key only tells the target something that it has no use for, and needs no answer.</summary>
     public static bool IsRemark(string key) => key is "InitiatorAlias" or "X#NodeArchitecture";
@@ -85,12 +89,9 @@ internal sealed class SessionParameters
     public string Negotiate(TextPair offer) =>
         Rules.TryGetValue(offer.Key, out var rule) ? rule(this, offer.Value) : NotUnderstood;
 
-    public bool TryDeclareSegment(string value)
-    {
-        var valid = TextExchange.TryParseNumber(value, out var bytes) && bytes is >= LengthMin and <= LengthMax;
-        HostSegmentBytes = valid ? (int)bytes : HostSegmentBytes;
-        return valid;
-    }
+    /// <summary>Null unless the value is a valid length of a data segment.</summary>
+    public static int? ParseSegment(string value) =>
+        TextExchange.TryParseNumber(value, out var bytes) && bytes is >= LengthMin and <= LengthMax ? (int)bytes : null;
 
     private static Rule ForCommands(Rule rule) => (session, offer) => session.IsDiscovery ? Irrelevant : rule(session, offer);
 

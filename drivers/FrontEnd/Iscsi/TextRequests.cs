@@ -6,7 +6,9 @@ namespace Twinbay.Drivers.FrontEnd.Iscsi;
 /// <summary>Answers a session's text requests (RFC 7143, section 11.10), of which SendTargets is the one that matters.</summary>
 internal sealed class TextRequests(HostLink link, SessionParameters parameters, Caller caller, IScsiTarget scsi)
 {
+    private readonly HashSet<string> _seen = [];
     private TextExchange? _text;
+    private int? _declaredBytes;
     private uint _tag;
     private uint _transferTag;
 
@@ -16,7 +18,8 @@ internal sealed class TextRequests(HostLink link, SessionParameters parameters, 
     {
         if (request.TransferTag == PduHeader.NoTag)
         {
-            (_text, _tag) = (new TextExchange(), request.Tag);
+            (_text, _tag, _declaredBytes) = (new TextExchange(), request.Tag, null);
+            _seen.Clear();
         }
         else if (request.Tag != _tag || request.TransferTag != _transferTag)
         {
@@ -26,7 +29,7 @@ internal sealed class TextRequests(HostLink link, SessionParameters parameters, 
         if ((_text is null ? RejectReason.InvalidField : Take(request, data, _text)) is { } reason)
         {
             _text = null;
-            link.Reject(reason);
+            link.RejectRequest(reason);
             return;
         }
 
@@ -36,6 +39,12 @@ internal sealed class TextRequests(HostLink link, SessionParameters parameters, 
         _text = flags == PduFlags.Final ? null : _text;
         var transferTag = _text is null ? PduHeader.NoTag : _transferTag;
         link.Reply(new PduHeader(Opcode.TextResponse, flags, _tag) { TransferTag = transferTag }, piece);
+
+        // A value takes effect only once its negotiation has ended well (section 6.4).
+        if (_text is null && _declaredBytes is { } bytes)
+        {
+            parameters.HostSegmentBytes = bytes;
+        }
     }
 
     private RejectReason? Take(in PduHeader request, ReadOnlySpan<byte> data, TextExchange text)
@@ -60,7 +69,8 @@ internal sealed class TextRequests(HostLink link, SessionParameters parameters, 
             return null;
         }
 
-        if (text.TakeRequest() is not { } pairs || pairs.Count(pair => pair.Key == "SendTargets") > 1)
+        if (text.TakeRequest() is not { } pairs
+            || pairs.Exists(pair => SessionParameters.IsKnown(pair.Key) && !_seen.Add(pair.Key)))
         {
             return RejectReason.ProtocolError;
         }
@@ -77,7 +87,7 @@ internal sealed class TextRequests(HostLink link, SessionParameters parameters, 
         }
         else if (pair.Key == SessionParameters.SegmentKey)
         {
-            if (!parameters.TryDeclareSegment(pair.Value))
+            if ((_declaredBytes = SessionParameters.ParseSegment(pair.Value)) is null)
             {
                 text.Answer(pair.Key, SessionParameters.Rejected);
             }
@@ -85,7 +95,7 @@ internal sealed class TextRequests(HostLink link, SessionParameters parameters, 
         else if (!SessionParameters.IsRemark(pair.Key))
         {
             // The other keys are settled at login.
-            var known = SessionParameters.IsNegotiated(pair.Key) || Authenticator.Owns(pair.Key) || Caller.IsNamedBy(pair.Key);
+            var known = SessionParameters.IsKnown(pair.Key);
             text.Answer(pair.Key, known ? SessionParameters.Rejected : SessionParameters.NotUnderstood);
         }
     }

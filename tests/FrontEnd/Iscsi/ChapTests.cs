@@ -50,9 +50,27 @@ public sealed class ChapTests : IDisposable
     [InlineData(ToFullFeature, "SessionType=Discovery")]
     [InlineData(ToOperational, "SessionType=Normal")]
     [InlineData(0x83, "SessionType=Discovery")]
-    [InlineData(0x83, "CHAP_N=höst")]
     public void The_security_stage_cannot_be_skipped(int flags, string pair) =>
         Assert.Equal(0x201, StatusOf(_rig.Raw().Login(flags, [.. Names, pair])));
+
+    [Theory]
+    [InlineData(0x207, "CHAP_N=höst")]
+    [InlineData(0x207, "CHAP_R=*")]
+    [InlineData(0x207, "CHAP_N=höst|CHAP_I=1|CHAP_C=0x1234")]
+    [InlineData(0x207, "CHAP_N=höst|CHAP_R=*|CHAP_C=0x1234")]
+    [InlineData(0x207, "CHAP_N=höst|CHAP_R=*|CHAP_I=1")]
+    [InlineData(0x201, "CHAP_N=höst|CHAP_R=0x00|CHAP_I=1|CHAP_C=0x1234")]
+    public void A_missing_key_is_told_from_a_wrong_proof(int status, string text)
+    {
+        var (host, _, proof) = BeChallenged();
+        var reply = host.Login(ToOperational, text.Replace("*", $"0x{Convert.ToHexString(proof)}").Split('|'))!;
+        Assert.Equal((status, 0), (StatusOf(reply), reply.Data.Length));
+        Assert.Null(host.Next());
+    }
+
+    [Fact]
+    public void A_key_out_of_turn_is_the_initiators_error() =>
+        Assert.Equal(0x200, StatusOf(_rig.Raw().Login(0x83, [.. Names, "CHAP_N=höst"])));
 
     [Fact]
     public void The_stage_cannot_be_left_halfway()

@@ -144,6 +144,41 @@ public sealed class CommandTests : IDisposable
     }
 
     [Fact]
+    public void A_burst_may_end_with_an_empty_PDU()
+    {
+        var (host, data) = (_rig.RawSession("MaxBurstLength=512"), _rig.Noise(1024));
+        _rig.Scsi.HoldsCommands = true;
+        host.Wire.Send(Command(0, FinalWrite, FakeScsi.Write(0, 1024), 1024));
+        foreach (var burst in data.Chunk(512))
+        {
+            var r2t = host.Next()!;
+            var (bytes, end) = (DataOut(r2t, burst), DataOut(r2t, default));
+            (bytes.Header[1], end[36], end[40]) = (0, 1, r2t[40] + 512);
+            host.Wire.Send(bytes);
+            host.Wire.Send(end);
+        }
+
+        host.AssertQuiet();
+        _rig.Scsi.Release();
+        Assert.Equal(0x21, host.Next()!.Opcode);
+        Assert.Equal(data, _rig.Scsi.Disk[..1024]);
+    }
+
+    [Theory]
+    [InlineData(0x81)]
+    [InlineData(0x88)]
+    public void A_function_cannot_be_aborted_or_reassigned(int flags)
+    {
+        var host = _rig.RawSession();
+        _rig.Scsi.HoldsFunctions = true;
+        host.Wire.Send(new WirePdu(0x42, 0x85) { [16] = 7, [20] = WirePdu.NoTag });
+        var refusal = host.Ask(new WirePdu(0x42, flags) { [16] = 8, [20] = 7 })!;
+        _rig.Scsi.Release();
+        var reset = host.Next()!;
+        Assert.Equal((8u, 255, 7u, 0), (refusal.Tag, refusal.Header[2], reset.Tag, reset.Header[2]));
+    }
+
+    [Fact]
     public void A_wrong_DataSN_fails_only_its_command()
     {
         var host = _rig.RawSession("MaxBurstLength=512");
@@ -158,6 +193,7 @@ public sealed class CommandTests : IDisposable
     [Theory]
     [InlineData(0u, 512u, 1024)]
     [InlineData(1u, 0u, 1024)]
+    [InlineData(0u, 0u, 0)]
     [InlineData(0u, 0u, 512)]
     [InlineData(0u, 0u, 1536)]
     public void Data_that_was_not_asked_for_ends_the_connection(uint tagError, uint offset, int length)

@@ -65,6 +65,35 @@ public sealed class DiscoveryTests
         host.AssertRejected(0x09);
     }
 
+    [Theory]
+    [InlineData("X-a=1", 512)]
+    [InlineData("MaxRecvDataSegmentLength=512", 2048)]
+    public void A_declaration_counts_only_once_its_negotiation_ends_with_no_key_repeated(string last, int echoBytes)
+    {
+        using var rig = new PortRig();
+        var host = rig.RawSession();
+        int Echoed() => host.Ask(new WirePdu(0x40, 0x80, new byte[2048]) { [16] = 9, [20] = WirePdu.NoTag })!.Data.Length;
+        var more = host.Ask(new WirePdu(0x44, 0, WirePdu.Text("MaxRecvDataSegmentLength=512")) { [20] = WirePdu.NoTag })!;
+        Assert.Equal(2048, Echoed());
+
+        var end = host.Ask(new WirePdu(0x44, 0x80, WirePdu.Text(last)) { [20] = more[20] })!;
+
+        Assert.Equal((echoBytes == 512 ? 0x24 : 0x3F, echoBytes), (end.Opcode, Echoed()));
+    }
+
+    [Fact]
+    public void The_number_of_a_rejected_request_serves_again()
+    {
+        using var rig = new PortRig();
+        var host = rig.RawSession();
+        WirePdu[] bad = [new(0x04, 0x80, WirePdu.Text("no equals sign")) { [20] = WirePdu.NoTag }, new(0x06, 0xFF)];
+        Assert.All(bad.Select(host.Ask), reject => Assert.Equal((0x3F, 0u), (reject!.Opcode, reject[28])));
+
+        var reply = host.Ask(new WirePdu(0x04, 0x80, WirePdu.Text("SendTargets=")) { [20] = WirePdu.NoTag })!;
+
+        Assert.Equal((0x24, 1u), (reply.Opcode, reply[28]));
+    }
+
     [Fact]
     public void A_discovery_session_runs_no_commands()
     {

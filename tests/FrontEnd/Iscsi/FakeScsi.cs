@@ -32,6 +32,8 @@ internal sealed class FakeScsi(SpLoop loop, BufferPool buffers) : IScsiTarget, I
 
     public TaskResponse FunctionResponse { get; set; }
 
+    public bool HoldsFunctions { get; set; }
+
     public bool HoldsClosings { get; set; }
 
     public int Executed { get; private set; }
@@ -56,7 +58,7 @@ internal sealed class FakeScsi(SpLoop loop, BufferPool buffers) : IScsiTarget, I
 
     public void Release()
     {
-        HoldsCommands = HoldsClosings = false;
+        HoldsCommands = HoldsFunctions = HoldsClosings = false;
         _released.WakeAll();
     }
 
@@ -99,9 +101,10 @@ internal sealed class FakeScsi(SpLoop loop, BufferPool buffers) : IScsiTarget, I
         }
     }
 
-    public Op<TaskResponse> Manage(TaskFunction function, ulong lun, uint tag)
+    public async Op<TaskResponse> Manage(TaskFunction function, ulong lun, uint tag)
     {
         Functions.Add(function);
+        await (HoldsFunctions ? _released.Wait() : Op.Done);
         return FunctionResponse;
     }
 

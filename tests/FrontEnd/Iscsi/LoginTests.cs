@@ -35,6 +35,7 @@ public sealed class LoginTests : IDisposable
     [InlineData("IFMarker=Yes", "No")]
     [InlineData("OFMarkInt=1~65535", "Reject")]
     [InlineData("TaskReporting=FastAbort,RFC3720", "RFC3720")]
+    [InlineData("TaskReporting=FastAbort,ResponseFence,RFC3720", "ResponseFence")]
     [InlineData("iSCSIProtocolLevel=2", "1")]
     [InlineData("TargetAddress=10.0.0.1", "Reject")]
     [InlineData("X-com.example.key=1", "NotUnderstood")]
@@ -59,7 +60,9 @@ public sealed class LoginTests : IDisposable
     public void Keys_for_commands_are_irrelevant_in_discovery()
     {
         var response = _rig.Raw().Login(ToFullFeature, Names[0], "SessionType=Discovery", "InitialR2T=No")!;
-        Assert.Equal(["InitialR2T=Irrelevant", "MaxRecvDataSegmentLength=8192"], WirePdu.Pairs(response.Data.Span));
+        Assert.Equal(
+            ["TargetPortalGroupTag=2", "InitialR2T=Irrelevant", "MaxRecvDataSegmentLength=8192"],
+            WirePdu.Pairs(response.Data.Span));
     }
 
     [Theory]
