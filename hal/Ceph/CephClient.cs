@@ -36,11 +36,15 @@ internal sealed class CephClient : IDisposable
     /// <param name="patienceSeconds">For each call. Zero waits for ever.</param>
     public static CephClient Connect(CephPlace place, int patienceSeconds)
     {
-        if (!NativeLibrary.TryLoad("librbd.so.1", out _))
+        if (!NativeLibrary.TryLoad("librbd.so.1", out var library))
         {
             throw new HardwareException("Ceph's library librbd.so.1 is not installed. On Debian, install librbd1.");
         }
 
+        // Calls are bound at their first use, which for this one would be in the middle of a takeover.
+        HardwareException.Require(
+            NativeLibrary.TryGetExport(library, nameof(rados_blocklist_add), out _),
+            "Ceph's library is too old to fence an SP. Install librbd of Ceph 16 or later.");
         HardwareException.Require(rados_create(out var cluster, place.User) == 0, "Ceph's library does not start.");
         var client = new CephClient(cluster, place);
         try

@@ -50,9 +50,14 @@ internal sealed class RbdAttachments(BoardCore core, IPowerSwitch power)
 
         var (locks, cookie) = (LocksOf(place.Name), $"{connection.Cookie} {++_serial}");
         connection.Images.Add(place.Name);
-        if (await session.Try(client => (client.OpenImage(place.Name), client.Lock(locks, InUse, cookie, isShared: true)))
-            is not (((var image, var size), true), null))
+        if (await session.Try(client => client.OpenImage(place.Name)) is not ((var image, var size), null))
         {
+            return null;
+        }
+
+        if (await session.Try(client => client.Lock(locks, InUse, cookie, isShared: true)) is not (true, null))
+        {
+            await session.Try(client => client.CloseImage(image));
             return null;
         }
 

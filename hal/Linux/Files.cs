@@ -33,7 +33,7 @@ internal static unsafe class Files
     {
         var status = stackalloc long[32];
         var isKnown = fstatfs(fd, status) == 0;
-        var (blockBytes, blocks, freeBlocks) = (status[1], status[2], status[3]);
+        var (blockBytes, blocks, freeBlocks) = (status[9], status[2], status[3]); // f_frsize, f_blocks, f_bfree
         return !isKnown || blocks == 0 || bytes <= freeBlocks * blockBytes;
     }
 

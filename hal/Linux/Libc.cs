@@ -37,9 +37,6 @@ internal static unsafe partial class Libc
 
     public static int Errno => Marshal.GetLastPInvokeError();
 
-    [LibraryImport(Library, SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
-    public static partial int open(string path, int flags, int mode);
-
     [LibraryImport(Library, SetLastError = true)]
     public static partial int close(int fd);
 
@@ -62,28 +59,16 @@ internal static unsafe partial class Libc
     public static partial long lseek(int fd, long offset, int whence);
 
     [LibraryImport(Library, SetLastError = true)]
-    public static partial int ftruncate(int fd, long length);
-
-    [LibraryImport(Library, SetLastError = true)]
     public static partial int fallocate(int fd, int mode, long offset, long length);
 
     [LibraryImport(Library, SetLastError = true)]
-    public static partial int fsync(int fd);
-
-    [LibraryImport(Library, SetLastError = true)]
     public static partial int syncfs(int fd);
-
-    [LibraryImport(Library, SetLastError = true)]
-    public static partial int fdatasync(int fd);
 
     [LibraryImport(Library, SetLastError = true)]
     public static partial int fcntl(int fd, int command, void* argument);
 
     [LibraryImport(Library, SetLastError = true)]
     public static partial int flock(int fd, int operation);
-
-    [LibraryImport(Library, SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
-    public static partial int statx(int directory, string path, int flags, uint mask, out FileStatus status);
 
     [LibraryImport(Library, SetLastError = true)]
     public static partial int fstatfs(int fd, long* status);
@@ -114,9 +99,6 @@ internal static unsafe partial class Libc
 
     [LibraryImport(Library, SetLastError = true)]
     public static partial int munmap(nint address, nint length);
-
-    [LibraryImport(Library, SetLastError = true)]
-    public static partial int msync(nint address, nint length, int flags);
 
     [LibraryImport(Library, SetLastError = true)]
     public static partial int madvise(nint address, nint length, int advice);

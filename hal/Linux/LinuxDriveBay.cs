@@ -119,7 +119,14 @@ internal sealed class LinuxDriveBay(BoardCore core, ChassisLayout layout, RbdAtt
             try
             {
                 // A user who deletes every drive may well delete their directory too.
-                Array.ForEach([layout.Drives, layout.Shelf, layout.Paths], path => mkdir(path, Files.PrivateDirectory));
+                foreach (var path in (string[])[layout.Drives, layout.Shelf, layout.Paths])
+                {
+                    if (mkdir(path, Files.PrivateDirectory) == 0)
+                    {
+                        Files.SyncParent(path);
+                    }
+                }
+
                 change();
                 return null;
             }
