@@ -25,6 +25,8 @@ internal sealed record LunView(
 
     public IoLimit? Limit { get; init; }
 
+    public bool ReadOnly { get; init; }
+
     /// <summary>How it came to its preferred SP.</summary>
     public AccessChange LastChange { get; init; }
 }

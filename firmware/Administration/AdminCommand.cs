@@ -94,7 +94,8 @@ internal sealed record TrustKey(TrustedKey Key) : ConfigEdit;
 internal sealed record UntrustKey(string Name) : ConfigEdit;
 
 /// <summary>A setting that is null stays as it is.</summary>
-internal sealed record SetLun(string Name, SyncPolicy? Sync = null, bool? AutoTrespass = null) : ConfigEdit;
+internal sealed record SetLun(string Name, SyncPolicy? Sync = null, bool? AutoTrespass = null, bool? ReadOnly = null)
+    : ConfigEdit;
 
 /// <summary>Removes every registration and reservation of the LUN.</summary>
 internal sealed record ClearReservations(string Name) : ConfigEdit;

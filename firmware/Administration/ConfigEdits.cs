@@ -48,6 +48,10 @@ internal static class ConfigEdits
         }
     }
 
-    private static ArrayConfig Set(ArrayConfig config, LunConfig lun, SetLun set) => config.WithLun(
-        lun.Id, each => each with { Sync = set.Sync ?? lun.Sync, AutoTrespass = set.AutoTrespass ?? lun.AutoTrespass });
+    private static ArrayConfig Set(ArrayConfig config, LunConfig lun, SetLun set) => config.WithLun(lun.Id, each => each with
+    {
+        Sync = set.Sync ?? lun.Sync,
+        AutoTrespass = set.AutoTrespass ?? lun.AutoTrespass,
+        ReadOnly = set.ReadOnly ?? lun.ReadOnly,
+    });
 }

@@ -193,6 +193,9 @@ internal sealed record LunConfig(
     /// <summary>Whether it moves by itself to the SP that gets most of its I/O.</summary>
     public bool AutoTrespass { get; init; } = true;
 
+    /// <summary>Hosts cannot change it. The array's own restores and syncs still can.</summary>
+    public bool ReadOnly { get; init; }
+
     /// <summary>Null until its first trespass.</summary>
     public TrespassCause? MovedBy { get; init; }
 

@@ -141,6 +141,7 @@ internal sealed class SpStack(Node node)
                 {
                     Reservations = lun.Reservations,
                     Limit = lun.Limit,
+                    ReadOnly = lun.ReadOnly,
                     LastChange = AccessChangeOf(lun.MovedBy),
                 })],
                 [.. config.Hosts.Select(host => new HostView(host.Name, host.Initiators, host.Chap, host.MutualChap))],

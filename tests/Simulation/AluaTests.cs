@@ -101,6 +101,22 @@ public sealed class AluaTests
     }
 
     [Fact]
+    public void A_LUN_stays_read_only_through_a_trespass_and_a_takeover()
+    {
+        const int WriteProtected = 0x07_2700;
+        _rig.Write(8, 8);
+        Execute(new SetLun("lun0", ReadOnly: true));
+        Assert.Equal((WriteProtected, WriteProtected), (Write(SpId.A), Write(SpId.B)));
+        Execute(new TrespassLun("lun0", SpId.B));
+        Assert.Equal(WriteProtected, Write(SpId.A));
+        _rig.Chassis.Kill(SpId.B);
+        Assert.Equal(WriteProtected, Write(SpId.A));
+        _rig.Verify();
+        Execute(new SetLun("lun0", ReadOnly: false));
+        Assert.Equal(0, Write(SpId.A));
+    }
+
+    [Fact]
     public void TEST_UNIT_READY_waits_out_a_takeover_as_a_write_does()
     {
         _rig.Sps.HoldsOff = true;

@@ -29,7 +29,7 @@ internal static class CommandTable
         new("28 18 FFFFFFFF 00 FFFF 00", Reads | Fua, ReadWriteCommands.Read, Transfer),
         new("2A 18 FFFFFFFF 00 FFFF 00", Writes | Fua, ReadWriteCommands.Write, Transfer),
         new("2E 12 FFFFFFFF 00 FFFF 00", Rewrites | Flushes, CompareCommands.WriteAndVerify, Transfer),
-        new("2F 16 FFFFFFFF 00 FFFF 00", Reads, CompareCommands.Verify, Transfer),
+        new("2F 16 FFFFFFFF 00 FFFF 00", Reads | Flushes, CompareCommands.Verify, Transfer),
         new("34 02 FFFFFFFF 00 FFFF 00", Addressed, UnitCommands.PreFetch),
         new("35 02 FFFFFFFF 00 FFFF 00", Addressed | Flushes, UnitCommands.SynchronizeCache),
         new("37 00 1F 00000000 FFFF 00", Local, UnitCommands.ReadDefectData),
@@ -59,7 +59,7 @@ internal static class CommandTable
         new("8A 18 FFFFFFFFFFFFFFFF FFFFFFFF 00 00", Writes | Fua, ReadWriteCommands.Write, Transfer),
         new("8B 18 FFFFFFFFFFFFFFFF FFFFFFFF 00 00", Rewrites | Fua, ReadWriteCommands.OrWrite, Transfer),
         new("8E 12 FFFFFFFFFFFFFFFF FFFFFFFF 00 00", Rewrites | Flushes, CompareCommands.WriteAndVerify, Transfer),
-        new("8F 16 FFFFFFFFFFFFFFFF FFFFFFFF 00 00", Reads, CompareCommands.Verify, Transfer),
+        new("8F 16 FFFFFFFFFFFFFFFF FFFFFFFF 00 00", Reads | Flushes, CompareCommands.Verify, Transfer),
         new("90 02 FFFFFFFFFFFFFFFF FFFFFFFF 00 00", Addressed, UnitCommands.PreFetch),
         new("91 02 FFFFFFFFFFFFFFFF FFFFFFFF 00 00", Addressed | Flushes, UnitCommands.SynchronizeCache),
         new("93 09 FFFFFFFFFFFFFFFF FFFFFFFF 00 00", Writes, ProvisioningCommands.WriteSame, Limits.WriteSameSectors),
@@ -73,7 +73,7 @@ internal static class CommandTable
         new("A8 18 FFFFFFFF FFFFFFFF 00 00", Reads | Fua, ReadWriteCommands.Read, Transfer),
         new("AA 18 FFFFFFFF FFFFFFFF 00 00", Writes | Fua, ReadWriteCommands.Write, Transfer),
         new("AE 12 FFFFFFFF FFFFFFFF 00 00", Rewrites | Flushes, CompareCommands.WriteAndVerify, Transfer),
-        new("AF 16 FFFFFFFF FFFFFFFF 00 00", Reads, CompareCommands.Verify, Transfer),
+        new("AF 16 FFFFFFFF FFFFFFFF 00 00", Reads | Flushes, CompareCommands.Verify, Transfer),
         new("B7 1F 00000000 FFFFFFFF 00 00", Local, UnitCommands.ReadDefectData),
     ];
 

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using static System.Buffers.Binary.BinaryPrimitives;
 
 namespace Twinbay.Drivers.FrontEnd.Scsi;
@@ -20,6 +21,19 @@ internal static class DeviceServer
     /// <summary>Where the CDB holds its number of blocks.</summary>
     public static int LengthField(CommandInfo info) => info.CdbBytes switch { 6 => 4, 10 => 7, 12 => 6, _ => 10 };
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static (ulong Lba, uint Sectors) AddressOf(Command command)
+    {
+        var cdb = command.Cdb;
+        return command.Info.CdbBytes switch
+        {
+            10 => (ReadUInt32BigEndian(cdb[2..]), ReadUInt16BigEndian(cdb[7..])),
+            16 => (ReadUInt64BigEndian(cdb[2..]), ReadUInt32BigEndian(cdb[10..])),
+            12 => (ReadUInt32BigEndian(cdb[2..]), ReadUInt32BigEndian(cdb[6..])),
+            _ => (ReadUInt32BigEndian(cdb) & 0x1F_FFFF, cdb[4] == 0 ? 256u : cdb[4]),
+        };
+    }
+
     public static bool Contains(LogicalUnit unit, ulong lba, ulong sectors) =>
         lba <= (ulong)unit.Sectors && sectors <= (ulong)unit.Sectors - lba;
 
@@ -38,7 +52,7 @@ internal static class DeviceServer
 
         if (info.Has(Traits.Modifies) && unit.IsWriteProtected)
         {
-            return SenseCode.SoftwareWriteProtected;
+            return unit.View.ReadOnly ? SenseCode.WriteProtected : SenseCode.SoftwareWriteProtected;
         }
 
         (command.Offset, command.Length) = (0, 0);
@@ -49,13 +63,7 @@ internal static class DeviceServer
     {
         var cdb = command.Cdb;
         var info = command.Info;
-        (ulong lba, uint sectors) = info.CdbBytes switch
-        {
-            10 => (ReadUInt32BigEndian(cdb[2..]), ReadUInt16BigEndian(cdb[7..])),
-            16 => (ReadUInt64BigEndian(cdb[2..]), ReadUInt32BigEndian(cdb[10..])),
-            12 => (ReadUInt32BigEndian(cdb[2..]), ReadUInt32BigEndian(cdb[6..])),
-            _ => ((ulong)(ReadUInt32BigEndian(cdb) & 0x1F_FFFF), cdb[4] == 0 ? 256u : cdb[4]),
-        };
+        var (lba, sectors) = AddressOf(command);
 
         // No LUN has protection information. Six-byte CDBs have no such field.
         if ((cdb[1] & ProtectField) != 0 && info.CdbBytes > 6)
@@ -85,7 +93,11 @@ internal static class DeviceServer
             sense = command.Aborted ? Sense.Good : await info.Run(command);
         }
 
-        if (!sense.Failed && MustFlush(command))
+        if (sense.Failed)
+        {
+            sense = sense.Code == SenseCode.UnrecoveredReadError ? await DamageFinder.Locate(command) : sense;
+        }
+        else if (MustFlush(command))
         {
             sense = Sense.Of(await command.Device.Flush());
         }

@@ -103,7 +103,7 @@ internal sealed class Dispatcher
         _free = command;
     }
 
-    /// <summary>What can be refused without asking the LUN, in the order of precedence of SAM-5.</summary>
+    /// <summary>What can be refused without asking the LUN, in order of precedence.</summary>
     private static Sense Screen(Command command, Nexus nexus, int number)
     {
         var (info, task) = (command.Info, command.Task);
@@ -124,7 +124,7 @@ internal sealed class Dispatcher
         var control = info.CdbBytes - 1;
         return task.Attribute > TaskAttribute.HeadOfQueue ? SenseCode.InvalidMessage
             : (task.Cdb[control] & NormalAca) != 0 && info.IsSupported ? Sense.BadCdbField(control)
-            : task.DataOutDropped ? SenseCode.InvalidFieldInCdb
+            : task.DataOutDropped ? Sense.BadCdbField(info.Has(Traits.Addressed) ? DeviceServer.LengthField(info) : 0)
             : Sense.Good;
     }
 
@@ -217,7 +217,10 @@ internal sealed class Dispatcher
         {
             command.DropDataIn();
             task.Status = ScsiStatus.CheckCondition;
-            task.SenseLength = sense.Encode(task.Sense, command.MappedUnit is { UsesDescriptorSense: true });
+            task.SenseLength = sense.Encode(
+                task.Sense,
+                descriptorFormat: command.MappedUnit is { UsesDescriptorSense: true } && !sense.MayFollowModeChange,
+                sense.NamesSector ? (long)DeviceServer.AddressOf(command).Lba : 0);
         }
 
         End(command);

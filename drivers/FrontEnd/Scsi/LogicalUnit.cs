@@ -60,7 +60,7 @@ internal sealed class LogicalUnit(int id, SpLoop loop)
 
     public ModeBits Mode { get; private set; }
 
-    public bool IsWriteProtected => (Mode & ModeBits.WriteProtect) != 0;
+    public bool IsWriteProtected => (Mode & ModeBits.WriteProtect) != 0 || View.ReadOnly;
 
     public bool UsesDescriptorSense => (Mode & ModeBits.DescriptorSense) != 0;
 
@@ -88,7 +88,7 @@ internal sealed class LogicalUnit(int id, SpLoop loop)
         if (_view is { } old)
         {
             News |= (old.SizeBytes != view.SizeBytes ? Attention.CapacityChanged : 0)
-                | (old.SyncAlways != view.SyncAlways ? Attention.ModeParametersChanged : 0)
+                | (old.SyncAlways != view.SyncAlways || old.ReadOnly != view.ReadOnly ? Attention.ModeParametersChanged : 0)
                 | (old.Thin != view.Thin ? Attention.InquiryDataChanged | Attention.CapacityChanged : 0)
                 | (old.Server != view.Server || old.PreferredSp != view.PreferredSp ? Attention.AccessStateChanged : 0);
         }

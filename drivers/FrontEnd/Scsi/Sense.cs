@@ -39,6 +39,7 @@ internal enum SenseCode
     CommandsClearedByAnother = 0x06_2F_00,
     InquiryDataChanged = 0x06_3F_03,
     ReportedLunsChanged = 0x06_3F_0E,
+    WriteProtected = 0x07_27_00,
     SoftwareWriteProtected = 0x07_27_02,
     SpaceAllocationFailed = 0x07_27_07,
     CopyAborted = 0x0A_00_00,
@@ -54,7 +55,10 @@ internal enum SenseCode
 }
 
 /// <summary>Why a command failed. The default value is success.</summary>
-/// <param name="Detail">The offset of the invalid field or of the first unequal byte, or the segment of a copy.</param>
+/// <param name="Detail">
+/// The offset of the invalid field or of the first unequal byte, the segment of a copy, or which of the command's sectors is the
+/// first that cannot be read, counted from 1.
+/// </param>
 internal readonly record struct Sense(SenseCode Code, int Detail = 0)
 {
     private const int FixedBytes = 18;
@@ -66,6 +70,12 @@ internal readonly record struct Sense(SenseCode Code, int Detail = 0)
     private bool PointsAtField => Code is SenseCode.InvalidFieldInCdb or SenseCode.InvalidFieldInParameterList;
 
     private bool NamesSegment => (int)Code >> 16 == (int)SenseCode.CopyAborted >> 16;
+
+    /// <summary>SPC-4 keeps these in the fixed format, since the host cannot know what D_SENSE has become.</summary>
+    public bool MayFollowModeChange =>
+        Code is SenseCode.PowerOnOrReset or SenseCode.LunWasReset or SenseCode.ModeParametersChanged;
+
+    public bool NamesSector => Code == SenseCode.UnrecoveredReadError && Detail > 0;
 
     public static implicit operator Sense(SenseCode code) => new(code);
 
@@ -82,15 +92,17 @@ internal readonly record struct Sense(SenseCode Code, int Detail = 0)
     };
 
     /// <summary>Writes sense data in the fixed or the descriptor format, and returns its length.</summary>
-    public int Encode(Span<byte> data, bool descriptorFormat)
+    /// <param name="lba">Where the command starts, if <see cref="NamesSector"/>.</param>
+    public int Encode(Span<byte> data, bool descriptorFormat, long lba = 0)
     {
         data.Clear();
-        var length = descriptorFormat ? EncodeDescriptors(data) : EncodeFixed(data);
+        long? information = Code == SenseCode.Miscompare ? Detail : NamesSector ? lba + Detail - 1 : null;
+        var length = descriptorFormat ? EncodeDescriptors(data, information) : EncodeFixed(data, information);
         data[7] = (byte)(length - 8);
         return length;
     }
 
-    private int EncodeFixed(Span<byte> data)
+    private int EncodeFixed(Span<byte> data, long? information)
     {
         data[0] = 0x70;
         data[2] = (byte)((int)Code >> 16);
@@ -99,10 +111,10 @@ internal readonly record struct Sense(SenseCode Code, int Detail = 0)
         {
             EncodeFieldPointer(data[15..]);
         }
-        else if (Code == SenseCode.Miscompare)
+        else if (information <= uint.MaxValue)
         {
             data[0] |= 0x80; // VALID
-            WriteInt32BigEndian(data[3..], Detail);
+            WriteUInt32BigEndian(data[3..], (uint)information);
         }
         else if (NamesSegment)
         {
@@ -112,7 +124,7 @@ internal readonly record struct Sense(SenseCode Code, int Detail = 0)
         return FixedBytes;
     }
 
-    private int EncodeDescriptors(Span<byte> data)
+    private int EncodeDescriptors(Span<byte> data, long? information)
     {
         WriteInt32BigEndian(data, (0x72 << 24) | (int)Code);
         if (PointsAtField)
@@ -122,10 +134,10 @@ internal readonly record struct Sense(SenseCode Code, int Detail = 0)
             return 16;
         }
 
-        if (Code == SenseCode.Miscompare)
+        if (information is not null)
         {
             (data[9], data[10]) = (10, 0x80); // The information descriptor, VALID
-            WriteInt64BigEndian(data[12..], Detail);
+            WriteInt64BigEndian(data[12..], information.Value);
             return 20;
         }
 

@@ -57,6 +57,8 @@ internal sealed record LunInfo(
 
     public LimitInfo? Limit { get; init; }
 
+    public bool ReadOnly { get; init; }
+
     public bool Migrating { get; init; }
 
     public CopyInfo? Resync { get; init; }
@@ -82,7 +84,7 @@ internal sealed record GrowLunRequest(long Size, bool Restripe = false);
 
 internal sealed record SetLunRequest(
     SyncPolicy? Sync = null, bool? AutoTrespass = null, string? PrimaryCopy = null, CopyRate? SyncRate = null,
-    WritePriority? WritePriority = null);
+    WritePriority? WritePriority = null, bool? ReadOnly = null);
 
 internal sealed record TrespassLunRequest(SpId? To = null, bool Temporary = false);
 
@@ -126,15 +128,16 @@ internal static class LunResource
         };
 
     private static AdminCommand Set(string name, SetLunRequest body) =>
-        (body is not { Sync: null, AutoTrespass: null },
+        (body is not { Sync: null, AutoTrespass: null, ReadOnly: null },
             body is not { PrimaryCopy: null, SyncRate: null, WritePriority: null }) switch
         {
-            (true, false) => new SetLun(name, body.Sync, body.AutoTrespass),
+            (true, false) => new SetLun(name, body.Sync, body.AutoTrespass, body.ReadOnly),
             (false, true) => new SetCopies(name, body.PrimaryCopy, body.SyncRate, body.WritePriority),
             (true, true) => throw new RefusedException(
                 Refusal.Invalid, "Change the settings of a LUN and those of its copies one after the other."),
             _ => throw new RefusedException(
-                Refusal.Invalid, "The request changes nothing. Give sync, autoTrespass, primaryCopy, syncRate or writePriority."),
+                Refusal.Invalid,
+                "The request changes nothing. Give sync, autoTrespass, readOnly, primaryCopy, syncRate or writePriority."),
         };
 
     private static string WwnOf(LunConfig lun)
@@ -183,6 +186,7 @@ internal static class LunResource
             Number = Numbering.NumberOf(lun),
             Wwn = WwnOf(lun),
             Limit = LimitInfo.Of(lun.Limit),
+            ReadOnly = lun.ReadOnly,
             Migrating = lun.Twin is { Migrates: true },
             Resync = CopyResource.ResyncOf(array, lun),
             SyncRate = lun.Twin?.Rate,

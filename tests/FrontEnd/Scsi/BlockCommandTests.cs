@@ -82,6 +82,7 @@ public sealed class BlockCommandTests
         Hex(Write(0, 1)).CopyTo(task.Cdb, 0);
         rig.World.Run(rig.ViaA.Nexus.Execute(task));
         Assert.Equal(ScsiStatus.CheckCondition, task.Status);
+        Assert.Equal(Hex("24 00 00 C0 000A"), task.Sense[12..18]);
     }
 
     [Theory]
@@ -89,6 +90,9 @@ public sealed class BlockCommandTests
     [InlineData("2A 08 00000000 00 0001", 1, "WF", "WF")]
     [InlineData("28 00 00000000 00 0001", 0, "R", "R")]
     [InlineData("2E 00 00000000 00 0001", 1, "WRF", "WRF")]
+    [InlineData("2F 00 00000000 00 0001", 0, "RF", "RF")]
+    [InlineData("AF 02 00000000 00000001", 1, "RF", "RF")]
+    [InlineData("8F 00 0000000000000000 00000001", 0, "RF", "RF")]
     [InlineData("35", 0, "F", "F")]
     [InlineData("91", 0, "F", "F")]
     [InlineData("1B", 0, "F", "F")]
@@ -115,7 +119,7 @@ public sealed class BlockCommandTests
         {
             rig.Disk.Status = IoStatus.Unreadable;
             var failed = session.Run(Read(0, 1));
-            Assert.Equal(Hex("70 00 03 00000000 0A 00000000 11 00 00 000000"), failed.Sense);
+            Assert.Equal(Hex("F0 00 03 00000000 0A 00000000 11 00 00 000000"), failed.Sense);
             Assert.Equal((0, 0), (failed.Data.Length, failed.Task.CommandBytes));
             session.Run(TestUnitReady).Good();
             rig.Disk.Status = IoStatus.NoSpace;
@@ -127,6 +131,31 @@ public sealed class BlockCommandTests
             (rig.Disk.Status, rig.Disk.FlushStatus) = (IoStatus.Ok, IoStatus.Offline);
             Assert.Equal(0x020403, (int)session.Run(Long(0x8A, 0, 1, flags: 8), Sectors(1)).Code);
         }
+    }
+
+    [Theory]
+    [InlineData(0x88, 803, 1, 803)]
+    [InlineData(0x88, 799, 2, 800)]
+    [InlineData(0x88, 3, 16384, 800)]
+    [InlineData(0x8F, 808, 16384, 12000)]
+    [InlineData(0x8F, 12007, 16384, 12007)]
+    [InlineData(0x88, 12008, 16377, 28384)]
+    public void A_medium_error_names_the_first_sector_that_cannot_be_read(int opcode, int lba, int sectors, int damaged)
+    {
+        using var rig = new ScsiRig();
+        rig.Disk.Damaged.AddRange([100, 1500, 3548]);
+        Assert.Equal(Hex($"F0 00 03 {damaged:X8} 0A 00000000 1100"), rig.ViaA.Run(Long(opcode, lba, sectors)).Sense[..14]);
+        Assert.InRange(rig.Disk.Log.Length, 1, 24);
+        rig.ViaB.Run(SelectControl(descriptorSense: true, writeProtect: false)).Good();
+        Assert.Equal(Hex($"72 03 1100 000000 0C 000A8000 {damaged:X16}"), rig.ViaB.Run(Long(opcode, lba, sectors)).Sense);
+    }
+
+    [Fact]
+    public void The_fixed_format_names_no_sector_past_32_bits()
+    {
+        var (sense, data) = (new Sense(SenseCode.UnrecoveredReadError, Detail: 2), new byte[ScsiTask.SenseBytesMax]);
+        Assert.Equal(Hex("F0 00 03 FFFFFFFF"), data[..sense.Encode(data, descriptorFormat: false, uint.MaxValue - 1)][..7]);
+        Assert.Equal(Hex("70 00 03 00000000"), data[..sense.Encode(data, descriptorFormat: false, uint.MaxValue)][..7]);
     }
 
     [Fact]

@@ -13,6 +13,9 @@ internal sealed class FakeDisk(SpLoop loop, int sizeBytes) : IBlockDevice
 
     public IoStatus Status { get; set; }
 
+    /// <summary>The numbers of the 4 KiB blocks that cannot be read.</summary>
+    public List<long> Damaged { get; } = [];
+
     public IoStatus FlushStatus { get; set; }
 
     /// <summary>Null lets operations finish at once.</summary>
@@ -37,6 +40,14 @@ internal sealed class FakeDisk(SpLoop loop, int sizeBytes) : IBlockDevice
         if (await Pass('R', offset, buffer.Length))
         {
             Bytes.AsSpan((int)offset, buffer.Length).CopyTo(buffer.Span);
+        }
+
+        foreach (var block in Damaged)
+        {
+            if (block >= offset / IBlockDevice.BlockBytes && block * IBlockDevice.BlockBytes < offset + buffer.Length)
+            {
+                return IoStatus.Unreadable;
+            }
         }
 
         return Status;

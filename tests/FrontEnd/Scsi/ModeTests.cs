@@ -55,6 +55,38 @@ public sealed class ModeTests
     }
 
     [Fact]
+    public void News_of_changed_mode_parameters_keeps_the_fixed_format()
+    {
+        using var rig = new ScsiRig();
+        rig.ViaA.Run(SelectControl(descriptorSense: true, writeProtect: false)).Good();
+        rig.Apply(rig.Lun with { SizeBytes = 1 << 20 });
+        var newcomer = new Session(rig.World, rig.B.OpenNexus("iqn.new", isid: 1, overLoopback: true));
+        Outcome[] news = [newcomer.Run(TestUnitReady), rig.ViaB.Run(TestUnitReady), rig.ViaB.Run(TestUnitReady)];
+        Assert.Equal(
+            [(SenseCode.PowerOnOrReset, 0x70), (SenseCode.CapacityChanged, 0x72), (SenseCode.ModeParametersChanged, 0x70)],
+            news.Select(each => (each.Code, (int)each.Sense[0])));
+    }
+
+    [Fact]
+    public void No_host_can_change_a_read_only_LUN_or_lift_its_protection()
+    {
+        using var rig = new ScsiRig();
+        rig.Apply(rig.Lun with { ReadOnly = true });
+        foreach (var session in new[] { rig.ViaA, rig.ViaB })
+        {
+            Assert.Equal([SenseCode.ModeParametersChanged], session.Attentions());
+            session.Run(SelectControl(descriptorSense: false, writeProtect: false)).Good();
+            Assert.Equal(0x90, session.Run("1A 00 3F 00 04").Good()[2]);
+            Assert.All(
+                (string[])["0A", "2A", "2E", "41", "42", "89", "8A", "8B", "8E", "93", "AA", "AE"],
+                cdb => Assert.Equal(SenseCode.WriteProtected, session.Run(cdb).Code));
+            session.Run(Read(0, 1)).Good();
+        }
+
+        Assert.Equal("DRDR", rig.Disk.Log);
+    }
+
+    [Fact]
     public void The_SPs_agree_after_a_change_crosses_a_reset()
     {
         using var rig = new ScsiRig();

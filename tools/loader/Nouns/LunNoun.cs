@@ -28,6 +28,7 @@ internal static class LunNoun
         new("Thick", "thick") { IsDetail = true },
         new("Sync", "sync"),
         new("Auto trespass", "autoTrespass") { IsDetail = true },
+        new("Read only", "readOnly") { IsDetail = true },
         LimitVerb.Field,
         new("Exports", "exports", export => $"{export.GetProperty("group")}:{export.GetProperty("id")}"),
         new("Mirror", "mirror", mirror => $"{mirror.GetProperty("role")} of {mirror.GetProperty("name")}"),
@@ -81,17 +82,20 @@ internal static class LunNoun
         var sync = Inputs.Sync();
         var auto = Inputs.Parsed(
             "--auto-trespass", "on|off", "Whether it moves to the SP that gets most of its I/O.", Quantities.ParseOnOff);
+        var readOnly = Inputs.Parsed("--read-only", "on|off", "Whether hosts are kept from writing.", Quantities.ParseOnOff);
         var copies = new BodyOptions()
             .With("primaryCopy", Inputs.Text("--primary-copy", "POOL", "The pool of the copy that reads go to."))
             .With("syncRate", CopyVerbs.SyncRate())
             .With("writePriority", CopyVerbs.Priority());
-        luns.Add("set", "Change a LUN's settings.", [luns.Name, sync, auto, .. copies.Options], call =>
-            call.Get(sync) is null && call.Get(auto) is null && copies.Fill(call, []).Count == 0
-                ? throw CommandException.Usage("Nothing to change. Give --sync or --auto-trespass, or a setting of its copies.")
+        luns.Add("set", "Change a LUN's settings.", [luns.Name, sync, auto, readOnly, .. copies.Options], call =>
+            call.Get(sync) is null && call.Get(auto) is null && call.Get(readOnly) is null && copies.Fill(call, []).Count == 0
+                ? throw CommandException.Usage(
+                    "Nothing to change. Give --sync, --auto-trespass or --read-only, or a setting of its copies.")
                 : call.Array.Change(HttpMethod.Patch, luns.Item(call), copies.Fill(call, new()
                 {
                     ["sync"] = Inputs.Spell(call.Get(sync)),
                     ["autoTrespass"] = call.Get(auto) is { } setting ? setting == OnOff.On : null,
+                    ["readOnly"] = call.Get(readOnly) is { } guard ? guard == OnOff.On : null,
                 })));
     }
 

@@ -172,7 +172,7 @@ export const luns = {
       warn: ({ values }) => values.force ? 'The writes that the other copy lacks are lost.' : 'The LUN is left with one copy.' },
     { label: 'Settings', right: 'manage', send: 'PATCH /luns/{}', isEdit: true, fields: [
       choice('sync', 'Writes are durable', [['standard', 'After a flush'], ['always', 'Before each reply']]),
-      flag('autoTrespass', 'Follow its I/O to the other SP'),
+      flag('autoTrespass', 'Follow its I/O to the other SP'), flag('readOnly', 'Keep hosts from writing'),
     ] },
     { label: 'Clear reservations', right: 'manage', when: lun => Boolean(lun.reservation) || lun.registrations.length > 0,
       send: 'DELETE /luns/{}/reservations', warn: 'Hosts that a cluster has fenced off can write again.' },
