@@ -41,7 +41,9 @@ internal static class Layering
             return true;
         }
 
-        return Within(used, "Twinbay.Hal.Linux") ? Within(user, "Twinbay.Firmware.Management") : !Within(used, "Twinbay.Hal.Sim");
+        return Within(used, "Twinbay.Hal.Linux") || Within(used, "Twinbay.Firmware.Management")
+            ? Within(user, "Twinbay.Firmware.Management")
+            : !Within(used, "Twinbay.Hal.Sim");
     }
 
     private static string Driver(string space) => space.Split('.').ElementAtOrDefault(2);

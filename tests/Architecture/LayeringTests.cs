@@ -39,6 +39,7 @@ public class LayeringTests
     [InlineData("Drivers.Common", "Hal.Sim.Faults", false)]
     [InlineData("Firmware.Configuration", "Hal.Linux", false)]
     [InlineData("Firmware.Management", "Hal.Sim", false)]
+    [InlineData("Firmware.Enablers", "Firmware.Management", false)]
     public void The_rule_between_namespaces(string user, string used, bool allowed) =>
         Assert.Equal(allowed, Layering.Allows($"Twinbay.{user}", $"Twinbay.{used}"));
 
