@@ -18,7 +18,7 @@ internal sealed record CreateTokenRequest(string Name, Role Role, double? Expire
 /// <summary>Users and named tokens. Their secrets are hashed here, so that no SP's loop sees or waits for one.</summary>
 internal static class AccountResource
 {
-    private const int TokenDaysMax = 3650;
+    public const int TokenDaysMax = 3650;
 
     public static void Map(ApiRoutes routes)
     {

@@ -13,7 +13,6 @@ namespace Twinbay.Loader.Cli;
 internal static partial class Quantities
 {
     private const int BlockBytes = IDrive.BlockBytes;
-    private const int DaysMax = 30;
 
     /// <summary>Units are powers of 1024 however they are spelt. A size with a fraction is rounded up to whole blocks.</summary>
     public static long ParseSize(string text)
@@ -41,7 +40,9 @@ internal static partial class Quantities
         return (long)(decimal.IsInteger(bytes) ? bytes : Math.Ceiling(bytes / BlockBytes) * BlockBytes);
     }
 
-    public static TimeSpan ParseTime(string text)
+    public static TimeSpan ParseTime(string text) => ParseTime(text, Limits.IntervalMax.Days);
+
+    public static TimeSpan ParseTime(string text, int daysMax)
     {
         var (amount, unit) = Split(text);
         long unitMs = unit switch
@@ -53,10 +54,10 @@ internal static partial class Quantities
             "D" or "DAY" or "DAYS" => 86_400_000,
             _ => 0,
         };
-        return amount is { } count and > 0 && unitMs > 0 && count <= DaysMax * 86_400_000m / unitMs
+        return amount is { } count and > 0 && unitMs > 0 && count <= daysMax * 86_400_000m / unitMs
             ? TimeSpan.FromMilliseconds((double)(count * unitMs))
             : throw new FormatException(
-                $"{Names.Quote(text)} is not a time above 0 and up to {DaysMax}d. Write it like 30s, 5m or 2h.");
+                $"{Names.Quote(text)} is not a time above 0 and up to {daysMax}d. Write it like 30s, 5m or 2h.");
     }
 
     /// <summary>

@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Twinbay.Firmware.Access;
+using Twinbay.Firmware.Management.Resources;
 using Twinbay.Loader.Cli;
 using Twinbay.Loader.Client;
 
@@ -45,8 +46,9 @@ internal static class AccountNouns
             new("Token", "token") { IsDetail = true },
         ]);
         var role = Role().Require();
-        var expires = Inputs.Parsed("--expires", "TIME", "How long it lasts. Default: until it is deleted.",
-            Quantities.ParseTime);
+        var expires = Inputs.Parsed(
+            "--expires", "TIME", "How long it lasts. Default: until it is deleted.",
+            text => Quantities.ParseTime(text, AccountResource.TokenDaysMax));
         tokens.Add("create", "Make a token, and show it this once.", [tokens.Name, role, expires], call =>
             call.Array.Change(HttpMethod.Post, tokens.Collection, new()
             {
