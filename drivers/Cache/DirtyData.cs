@@ -102,9 +102,6 @@ internal sealed class DirtyData(NvramLog log)
     public bool TryCopy(DirtyBlock block, Span<byte> target) =>
         TryCopy(log.Nvram.Local, block, target) || (log.Nvram.Peer.IsReachable && TryCopy(log.Nvram.Peer, block, target));
 
-    private static bool TryCopy(INvram nvram, DirtyBlock block, Span<byte> target)
-    {
-        nvram.View(block.Offset, BlockBytes).Span.CopyTo(target);
-        return Crc32C.Compute(target[..BlockBytes]) == block.Checksum;
-    }
+    private static bool TryCopy(INvram nvram, DirtyBlock block, Span<byte> target) =>
+        Crc32C.Copy(nvram.View(block.Offset, BlockBytes).Span, target) == block.Checksum;
 }

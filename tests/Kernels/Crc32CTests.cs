@@ -43,6 +43,22 @@ public class Crc32CTests
             iter: 2);
     }
 
+    [SkippableTheory]
+    [MemberData(nameof(Paths))]
+    public void A_copy_has_the_same_bytes_and_checksum_and_stays_in_bounds(string name)
+    {
+        var path = Runnable<CrcPath>(name, Crc32C.Supports);
+        int[] lengths = [0, 100, 128, 256, 768, 4096, 4097, 8192];
+        Gen.Select(Bytes(8192 + Alignments), Gen.Int[0, Alignments - 1], Gen.Int[0, lengths.Length - 1].Select(at => lengths[at]))
+            .Sample((bytes, start, length) =>
+            {
+                var (source, target) = (bytes.AsSpan(start, length).ToArray(), new byte[length + 2]);
+                Assert.Equal(
+                    Crc32C.Append(CrcPath.Scalar, 0, source), Crc32C.Copy(path, bytes.AsSpan(start, length), target.AsSpan(1)));
+                Assert.Equal([0, .. source, 0], target);
+            });
+    }
+
     [Fact]
     public void Appending_in_two_parts_equals_the_whole() =>
         Gen.Select(Bytes(70_000), Gen.Int[0, 70_000]).Sample(

@@ -49,6 +49,25 @@ internal static unsafe class Crc32C
     [MethodImpl(Lane.Kernel)]
     public static uint Append(uint checksum, ReadOnlySpan<byte> bytes) => Append(Best, checksum, bytes);
 
+    /// <summary>Copies bytes that do not overlap their target, and checksums them while waiting for memory.</summary>
+    [MethodImpl(Lane.Kernel)]
+    public static uint Copy(ReadOnlySpan<byte> bytes, Span<byte> target) => Copy(Best, bytes, target);
+
+    [MethodImpl(Lane.Inline)]
+    public static uint Copy(CrcPath path, ReadOnlySpan<byte> bytes, Span<byte> target)
+    {
+        target = target[..bytes.Length];
+        if (path is CrcPath.Scalar or CrcPath.Words || bytes.IsEmpty || bytes.Length % (4 * sizeof(Lane512)) != 0)
+        {
+            bytes.CopyTo(target);
+            return Append(path, 0, target);
+        }
+
+        return ~(path == CrcPath.Fold512 ? Fold<Lane512, Copying>(~0u, bytes, target)
+            : path == CrcPath.Fold256 ? Fold<Lane256, Copying>(~0u, bytes, target)
+            : Fold<Lane128, Copying>(~0u, bytes, target));
+    }
+
     [MethodImpl(Lane.Inline)]
     public static uint Append(CrcPath path, uint checksum, ReadOnlySpan<byte> bytes)
     {
@@ -62,9 +81,9 @@ internal static unsafe class Crc32C
             return ~Words(~checksum, bytes);
         }
 
-        return ~(path == CrcPath.Fold512 ? Fold<Lane512>(~checksum, bytes)
-            : path == CrcPath.Fold256 ? Fold<Lane256>(~checksum, bytes)
-            : Fold<Lane128>(~checksum, bytes));
+        return ~(path == CrcPath.Fold512 ? Fold<Lane512, InPlace>(~checksum, bytes, default)
+            : path == CrcPath.Fold256 ? Fold<Lane256, InPlace>(~checksum, bytes, default)
+            : Fold<Lane128, InPlace>(~checksum, bytes, default));
     }
 
     /// <summary>The definition, a bit at a time.</summary>
@@ -112,29 +131,36 @@ internal static unsafe class Crc32C
         return state;
     }
 
-    /// <summary>Folds at least one register of input down to 16 bytes with the same CRC, and finishes by words.</summary>
+    /// <summary>
+    /// Folds at least one register of input down to 16 bytes with the same CRC, and finishes by words. When copying, the input
+    /// is whole groups of four registers.
+    /// </summary>
     [MethodImpl(Lane.Kernel)]
-    private static uint Fold<TLane>(uint state, ReadOnlySpan<byte> bytes)
+    private static uint Fold<TLane, TMode>(uint state, ReadOnlySpan<byte> bytes, Span<byte> target)
         where TLane : unmanaged, ILane<TLane>
+        where TMode : struct
     {
-        fixed (byte* start = bytes)
+        fixed (byte* start = bytes, copy = target)
         {
             var end = start + bytes.Length;
             var at = start + sizeof(TLane);
+            var toCopy = (nint)(copy - start);
             var overOne = FoldFactors.Over<TLane>(sizeof(TLane));
-            var sum = Lane.Load<TLane>(start) ^ TLane.Extend(Vector128.CreateScalar(state).AsByte());
+            var sum = Take<TLane, TMode>(start, 0, toCopy) ^ TLane.Extend(Vector128.CreateScalar(state).AsByte());
             if (bytes.Length >= 4 * sizeof(TLane))
             {
                 // Four independent sums hide the latency of the multiplier.
                 var overTwo = FoldFactors.Over<TLane>(2 * sizeof(TLane));
                 var overFour = FoldFactors.Over<TLane>(4 * sizeof(TLane));
-                TLane second = Lane.Load<TLane>(start, 1), third = Lane.Load<TLane>(start, 2), last = Lane.Load<TLane>(start, 3);
+                var second = Take<TLane, TMode>(start, 1, toCopy);
+                var third = Take<TLane, TMode>(start, 2, toCopy);
+                var last = Take<TLane, TMode>(start, 3, toCopy);
                 for (at = start + 4 * sizeof(TLane); at <= end - 4 * sizeof(TLane); at += 4 * sizeof(TLane))
                 {
-                    sum = sum.Fold(overFour, Lane.Load<TLane>(at));
-                    second = second.Fold(overFour, Lane.Load<TLane>(at, 1));
-                    third = third.Fold(overFour, Lane.Load<TLane>(at, 2));
-                    last = last.Fold(overFour, Lane.Load<TLane>(at, 3));
+                    sum = sum.Fold(overFour, Take<TLane, TMode>(at, 0, toCopy));
+                    second = second.Fold(overFour, Take<TLane, TMode>(at, 1, toCopy));
+                    third = third.Fold(overFour, Take<TLane, TMode>(at, 2, toCopy));
+                    last = last.Fold(overFour, Take<TLane, TMode>(at, 3, toCopy));
                 }
 
                 sum = sum.Fold(overTwo, third).Fold(overOne, second.Fold(overTwo, last));
@@ -149,4 +175,22 @@ internal static unsafe class Crc32C
             return Words(BitOperations.Crc32C(BitOperations.Crc32C(0, folded[0]), folded[1]), at, (nint)(end - at));
         }
     }
+
+    /// <summary>Each register is loaded once, so the checksum is that of the copy even if the source changes.</summary>
+    [MethodImpl(Lane.Inline)]
+    private static TLane Take<TLane, TMode>(byte* at, int index, nint toCopy)
+        where TLane : unmanaged
+    {
+        var value = Lane.Load<TLane>(at, index);
+        if (typeof(TMode) == typeof(Copying))
+        {
+            Lane.Store(at + toCopy, index, value);
+        }
+
+        return value;
+    }
+
+    private struct InPlace;
+
+    private struct Copying;
 }
