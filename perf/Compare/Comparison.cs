@@ -4,7 +4,7 @@ namespace Twinbay.Perf.Compare;
 internal sealed record CompareSettings(
     Workload[] Rows, int Seconds, int Repeats, int Port, string MemoryDirectory, string DiskDirectory, bool Twinbay, bool Tgt)
 {
-    public string DirectoryOf(Workload row) => row.Durable ? DiskDirectory : MemoryDirectory;
+    public string DirectoryOf(Workload row) => row.IsOnDisk ? DiskDirectory : MemoryDirectory;
 }
 
 /// <summary>The medians of a row. A target that was skipped has none.</summary>
@@ -13,7 +13,7 @@ internal sealed record RowResult(Workload Work, Sample? Twinbay, Sample? Tgt);
 /// <summary>Runs each row on both targets in turn, so that a change in background load falls on both.</summary>
 internal sealed class Comparison(CompareSettings settings, LoadClient client, CancellationToken cancel)
 {
-    public const int Ports = TwinbayTarget.Ports + 1;
+    public const int Ports = (2 * TwinbayTarget.Ports) + 1;
 
     public int WarmUpSeconds => Math.Min(settings.Seconds, 2);
 
@@ -32,27 +32,64 @@ internal sealed class Comparison(CompareSettings settings, LoadClient client, Ca
             using var twinbay = settings.Twinbay ? new TwinbayTarget(directory["array"], settings.Port) : null;
             using var tgt = settings.Tgt ? new TgtTarget(directory, settings.Port + TwinbayTarget.Ports) : null;
             Target[] targets = [.. new Target?[] { twinbay, tgt }.OfType<Target>()];
+            await Task.WhenAll(targets.Select(target => target.WaitUntilServing(cancel)));
+            await MeasureAll(rows.Where(row => row.IsBlank));
             foreach (var target in targets)
             {
-                await target.WaitUntilServing(cancel);
                 Console.Error.WriteLine($"Filling {target.Name} in {rows.Key}");
                 await client.Fill(target.Url, cancel);
             }
 
-            foreach (var row in rows)
+            await MeasureAll(rows.Where(row => !row.IsBlank && !row.IsProtected));
+            if (twinbay is not null && rows.Any(row => row.IsProtected))
             {
-                results.Add(await Measure(row, targets));
+                using var far = new TwinbayTarget(directory["far"], settings.Port + TwinbayTarget.Ports + 1, "far");
+                await Protect(twinbay, far);
+                await MeasureAll(rows.Where(row => row.IsProtected));
+                await CheckStillProtected(twinbay);
+            }
+            else
+            {
+                await MeasureAll(rows.Where(row => row.IsProtected));
+            }
+
+            async Task MeasureAll(IEnumerable<Workload> chosen)
+            {
+                foreach (var row in chosen)
+                {
+                    results.Add(await Measure(row, targets));
+                }
             }
         }
 
-        return results;
+        return [.. results.OrderBy(result => Array.IndexOf(settings.Rows, result.Work))];
+    }
+
+    /// <summary>A snapshot or mirror that ended by itself would have cost nothing.</summary>
+    private static async Task CheckStillProtected(TwinbayTarget array)
+    {
+        var snapshot = (await array.Manage("snapshot show oltp")).GetProperty("state").GetString();
+        var mirror = (await array.Manage("mirror show oltp")).GetProperty("condition").GetString();
+        if ((snapshot, mirror) != ("ready", "normal"))
+        {
+            throw new MeasurementException($"The figures do not count: the snapshot is {snapshot}, and the mirror {mirror}.");
+        }
+    }
+
+    private async Task Protect(TwinbayTarget array, TwinbayTarget far)
+    {
+        await far.WaitUntilServing(cancel);
+        await far.Manage("lun delete lun0");
+        await array.Manage($"peer add far --remote {far.Directory}");
+        await array.Manage("mirror create oltp --lun lun0 --peer far --rate high --wait");
+        await array.Manage("snapshot create oltp --lun lun0");
     }
 
     private async Task<RowResult> Measure(Workload row, Target[] targets)
     {
         foreach (var target in targets)
         {
-            await client.Measure(target, row, WarmUpSeconds, cancel);
+            await client.Measure(target, row with { TotalMiB = null, Durable = row.IsOnDisk }, WarmUpSeconds, cancel);
         }
 
         var samples = targets.ToDictionary(target => target.Name, _ => new List<Sample>());

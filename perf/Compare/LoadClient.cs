@@ -61,6 +61,7 @@ internal sealed class LoadClient(string program)
             "--write", $"{work.WritePercent}",
             "--seconds", $"{seconds}", "--span", $"{Target.SpanMiB}", .. Flag("--seq", work.Sequential),
             .. Flag("--fua", work.Durable), .. Flag("--first-writes", work.FirstWrites),
+            .. work.TotalMiB is { } total ? ["--total", $"{total}"] : Array.Empty<string>(),
         ];
         return Parse(await ChildProcess.Run(new(program, arguments), cancel));
     }

@@ -38,9 +38,10 @@ internal static class Report
             Rate(ours),
             Rate(theirs),
             ratio is null ? Absent : $"{ratio:N2}",
-            $"{work.Floor}",
-            $"{work.Goal}",
-            ratio is null ? Absent : ratio >= work.Goal ? "goal" : ratio >= work.Floor ? "floor" : "neither",
+            work.Floor is { } floor ? $"{floor}" : Absent,
+            work.Goal is { } goal ? $"{goal}" : Absent,
+            ratio is null || work.Floor is null ? Absent
+                : ratio >= work.Goal ? "goal" : ratio >= work.Floor ? "floor" : "neither",
             Both(sample => $"{sample.CpuUsPerIo:N1}"),
             Both(sample => $"{sample.P99Us:N0}"),
         ];

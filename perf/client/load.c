@@ -23,7 +23,7 @@ struct slot {
 };
 
 static struct {
-    long block_bytes, depth, write_percent, span_mib;
+    long block_bytes, depth, write_percent, span_mib, total_mib;
     double seconds;
     bool sequential, fua, fill, first_writes;
 } job = { .block_bytes = 4096, .depth = 32, .span_mib = 1024, .seconds = 5 };
@@ -43,10 +43,11 @@ static void die(const char *what, const char *why)
 static void usage(void)
 {
     fputs("usage: load run URL [--bs BYTES] [--qd N] [--write PERCENT] [--seq] [--fua] [--seconds S] [--span MIB]\n"
-          "                    [--first-writes]\n"
+          "                    [--first-writes] [--total MIB]\n"
           "       load fill URL [--span MIB]\n"
           "--bs is a multiple of 512 up to 1 MiB, and --qd at most 256.\n"
-          "--first-writes writes once to each 64 KiB of the span, in scattered order, and then ends.\n", stderr);
+          "--first-writes writes once to each 64 KiB of the span, in scattered order, and then ends.\n"
+          "--total moves that much, however long it takes, and then flushes.\n", stderr);
     exit(2);
 }
 
@@ -109,6 +110,8 @@ static uint64_t span_chunks(void)
 
 static bool has_work(uint64_t now, uint64_t deadline)
 {
+    if (job.total_mib)
+        return issued * job.block_bytes < (uint64_t)job.total_mib << 20;
     return job.fill ? issued < span_blocks() : now < deadline && (!job.first_writes || written < span_chunks());
 }
 
@@ -155,6 +158,14 @@ static void send_queued(bool several_pieces)
         setsockopt(iscsi_get_fd(session), IPPROTO_TCP, TCP_CORK, &off, sizeof off);
 }
 
+static void flush(void)
+{
+    struct scsi_task *task = iscsi_synchronizecache10_sync(session, lun, 0, 0, 0, 0);
+    if (!task || task->status != SCSI_STATUS_GOOD)
+        die("the flush failed", iscsi_get_error(session));
+    scsi_free_scsi_task(task);
+}
+
 /* Returns the seconds from the first command to the last reply. */
 static double drive(void)
 {
@@ -164,8 +175,11 @@ static double drive(void)
         int batch = 0;
         for (; idle_count > 0 && errors == 0 && has_work(now, deadline); batch++)
             issue(idle[--idle_count], now);
-        if (idle_count == job.depth)
-            return (now - start) / 1e9;
+        if (idle_count == job.depth) {
+            if (job.total_mib && errors == 0)
+                flush();
+            return (now_ns() - start) / 1e9;
+        }
         if (iscsi_which_events(session) & POLLOUT)
             send_queued(batch > 1 || job.write_percent > 0);
         struct pollfd socket = { .fd = iscsi_get_fd(session), .events = iscsi_which_events(session) };
@@ -208,7 +222,8 @@ static const char *parse(int argc, char **argv)
 {
     static const struct option options[] = {
         { "bs", 1, 0, 'b' }, { "qd", 1, 0, 'q' }, { "write", 1, 0, 'w' }, { "seq", 0, 0, 's' },
-        { "fua", 0, 0, 'f' }, { "seconds", 1, 0, 't' }, { "span", 1, 0, 'n' }, { "first-writes", 0, 0, 'o' }, { 0 },
+        { "fua", 0, 0, 'f' }, { "seconds", 1, 0, 't' }, { "span", 1, 0, 'n' }, { "first-writes", 0, 0, 'o' },
+        { "total", 1, 0, 'm' }, { 0 },
     };
     for (int option; (option = getopt_long(argc, argv, "", options, NULL)) != -1;) {
         switch (option) {
@@ -220,6 +235,7 @@ static const char *parse(int argc, char **argv)
         case 'o': job.first_writes = true; break;
         case 't': job.seconds = number(0.01, 86400); break;
         case 'n': job.span_mib = number(1, 1 << 30); break;
+        case 'm': job.total_mib = number(1, 1 << 30); break;
         default: usage();
         }
     }
