@@ -11,6 +11,9 @@ internal interface INvram
     /// <summary>False for a peer's NVRAM that is removed or cut off. Views of it mean nothing then.</summary>
     bool IsReachable { get; }
 
+    /// <summary>Each write has a cost of its own, which is worth a copy to save.</summary>
+    bool PrefersBatches => false;
+
     /// <summary>A live window on the memory, valid for as long as the board is.</summary>
     ReadOnlyMemory<byte> View(long offset, int length);
 

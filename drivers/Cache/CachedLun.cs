@@ -106,7 +106,7 @@ internal sealed class CachedLun(WriteCache cache, int id, IBackingStore lower) :
         var extent = cached == Cached.No
             ? await lower.Describe(first, blocks)
             : new Extent(IoStatus.Ok, blocks * BlockBytes, cached == Cached.Data);
-        await (cached == Cached.No ? Op.Done : _log.Nvram.Arrival());
+        await (cached == Cached.No ? Op.Done : _log.Nvram.Publish());
         return extent.Status == IoStatus.Ok ? extent with { Length = Math.Min(extent.Length - skipped, lengthMax) } : extent;
     }
 
@@ -175,8 +175,8 @@ internal sealed class CachedLun(WriteCache cache, int id, IBackingStore lower) :
             status = await lower.Read(firstBlock + index, buffer.Slice(index * BlockBytes, run * BlockBytes));
         }
 
-        // A write that is still on its way to the other host would vanish with this one, so nobody may see it yet.
-        await (hasHit ? _log.Nvram.Arrival() : Op.Done);
+        // A write that is still on its way to the peer would vanish with this SP, so nobody may see it yet.
+        await (hasHit ? _log.Nvram.Publish() : Op.Done);
         return status;
     }
 

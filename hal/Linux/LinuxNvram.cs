@@ -28,6 +28,8 @@ internal sealed class LinuxNvram : INvram
 
     public bool IsReachable => _backing is not null;
 
+    public bool PrefersBatches => _backing is { IsInMemory: false };
+
     /// <summary>Replaces a missing or wrong-sized file with a blank one, and reserves all its space.</summary>
     public static void CreateUnlessWhole(string path, long size)
     {
@@ -88,7 +90,7 @@ internal sealed class LinuxNvram : INvram
         }
 
         Prefault(offset, bytes.Length);
-        bytes.CopyTo(new Span<byte>((byte*)_mapping.Address + offset, bytes.Length));
+        ColdCopy.To((byte*)_mapping.Address + offset, bytes);
         return true;
     }
 

@@ -42,6 +42,9 @@ internal sealed class SimChassis
     /// <summary>All I/O finishes within its call, as on tmpfs.</summary>
     public bool IsSynchronous { get; set; }
 
+    /// <summary>As NVRAM does that is a file on a disk.</summary>
+    public bool NvramPrefersBatches { get; set; }
+
     /// <summary>Drives made from now on read as noise, not zeros, where they were never written or were discarded.</summary>
     public bool HasNoisyDrives { get; set; }
 

@@ -7,6 +7,8 @@ internal sealed class SimNvram(SimBoard board, SimMemory memory, bool isPeers) :
 
     public bool IsReachable => !memory.IsRemoved && !(isPeers && board.Chassis.Interconnect.IsCut);
 
+    public bool PrefersBatches => board.Chassis.NvramPrefersBatches;
+
     public ReadOnlyMemory<byte> View(long offset, int length)
     {
         var view = memory.Bytes.AsMemory(checked((int)offset), length);

@@ -123,6 +123,41 @@ public class NvramLogTests
         Assert.Equal([1], rig.Addresses(Moving));
     }
 
+    [Fact]
+    public void Gathered_records_are_in_both_copies_once_they_are_secured()
+    {
+        var rig = new Rig(1);
+        rig.Chassis.NvramPrefersBatches = true;
+        var writes = rig.Chassis.Memory(SpId.B).Writes;
+        Array.ForEach([1, 2, 3], address => rig.Append(Moving, address));
+        rig.World.Run(rig.Log.Secure());
+        Assert.Equal(writes + 1, rig.Chassis.Memory(SpId.B).Writes);
+
+        rig.Chassis.Kill(SpId.A);
+        rig.Chassis.Memory(SpId.A).Bytes.AsSpan().Clear();
+        rig.Reopen();
+        Assert.Equal([1, 2, 3], rig.Addresses(Moving));
+    }
+
+    [Fact]
+    public void A_gathered_record_that_misses_the_peer_is_neither_secured_nor_shown()
+    {
+        var rig = new Rig(1);
+        rig.Chassis.NvramPrefersBatches = true;
+        rig.Append(Moving, 1);
+        var secured = rig.Log.Secure();
+        rig.Chassis.Interconnect.IsCut = true;
+        var shown = rig.Log.Nvram.Publish();
+        rig.World.RunFor(TimeSpan.FromSeconds(10));
+        Assert.False(secured.IsCompleted || shown.IsCompleted);
+
+        rig.Log.Nvram.SetMode(MirrorMode.Alone);
+        rig.World.Run(secured);
+        rig.Chassis.CutPower();
+        rig.Reopen();
+        Assert.Equal([1], rig.Addresses(Moving));
+    }
+
     private sealed class Rig
     {
         public Rig(int seed)

@@ -97,7 +97,7 @@ internal sealed class NvramLog
     }
 
     /// <summary>Finishes once what was appended so far would outlive the loss of an SP.</summary>
-    public Op Secure() => _nvram.Mode == MirrorMode.Mirrored ? _nvram.Arrival() : Flush();
+    public Op Secure() => _nvram.IsGathering ? SecureOnceWritten() : SecureWritten();
 
     /// <summary>Finishes once what was appended so far would outlive a power cut. Callers of one turn share a flush.</summary>
     public async Op Flush()
@@ -151,6 +151,14 @@ internal sealed class NvramLog
         }
 
         await _nvram.Flush(_region.Offset, _region.Bytes);
+    }
+
+    private Op SecureWritten() => _nvram.Mode == MirrorMode.Mirrored ? _nvram.Arrival() : Flush();
+
+    private async Op SecureOnceWritten()
+    {
+        await _nvram.WhenWritten();
+        await SecureWritten();
     }
 
     private async Op CarryForward(LogAnchor mark, IReadOnlySet<int> keptOwners)
@@ -234,10 +242,10 @@ internal sealed class NvramLog
         MemoryMarshal.Write(_head, in _lastChecksum);
 
         var offset = _region.OffsetOf(Head);
-        _nvram.Write(offset, _head.AsSpan(0, record.DataOffset));
+        _nvram.Append(offset, _head.AsSpan(0, record.DataOffset));
         if (!data.IsEmpty)
         {
-            _nvram.Write(offset + record.DataOffset, data);
+            _nvram.Append(offset + record.DataOffset, data);
         }
 
         Head = next;
