@@ -13,7 +13,7 @@ internal enum AlertKind
 /// <summary>Where events are sent. A stored format.</summary>
 /// <param name="Url">The path and query of a webhook's count as a secret.</param>
 /// <param name="Severity">The least that is sent.</param>
-/// <param name="Since">The last event before it was made.</param>
+/// <param name="Since">The last event before it was made, or the last that it is known to have been sent.</param>
 internal sealed record AlertReceiver(Guid Id, string Name, AlertKind Kind, string Url, Severity Severity, long Since)
 {
     public string? From { get; init; }

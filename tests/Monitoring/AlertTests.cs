@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Diagnostics;
 using System.Net;
 using System.Net.Sockets;
@@ -15,6 +16,7 @@ public sealed class AlertTests : FakeSpFixture
     private const string Hostile = "=?utf-8?q?x=0D=0A?= <script>\"é漢\"\r\nBcc: spy@example.com\r\n.\r\nQUIT";
     private const string Addresses = "--from east@example.com --to ops@example.com";
 
+    private readonly ConcurrentDictionary<long, Guid> _noted = [];
     private WebhookServer _hook;
     private AlertSender _sender;
 
@@ -22,7 +24,9 @@ public sealed class AlertTests : FakeSpFixture
     {
         await base.InitializeAsync();
         _hook = await WebhookServer.Start();
-        Sp.Answers = _ => new AlertDuty("test", Sp.Config.AlertReceivers, Sp.Events.Count);
+        Sp.Answers = query => query is NoteAlertSent sent
+            ? _noted.TryAdd(sent.Sequence, sent.ReceiverId)
+            : new AlertDuty("test", Sp.Config.AlertReceivers, Sp.Events.Count);
         Raise(EventCode.PoolFailed, "Before any receiver");
     }
 
@@ -210,6 +214,25 @@ public sealed class AlertTests : FakeSpFixture
         await Until(() => _hook.Events.Exists(each => each.Text("name") == "takeover-finished"));
         Assert.Contains(_hook.Events, each => each.Text("name") == "sp-lost");
         Assert.Distinct(_hook.Events.Select(each => each.Number("sequence")));
+    }
+
+    [Fact]
+    public async Task A_leader_on_another_host_goes_on_from_the_place_in_the_configuration()
+    {
+        await Run($"alert create hook --url {_hook.Url}");
+        Raise(EventCode.DriveFailed, "Sent by the first");
+        StartSender();
+        await Until(() => !_noted.IsEmpty);
+        _sender.Dispose();
+
+        using var otherHost = new ScratchFolder();
+        var receiver = Sp.Config.AlertReceivers.Single(each => each.Id == _noted.Values.Single());
+        Assert.True(new DeliveryJournal(otherHost.Path).TryWrite(receiver, new Delivery(receiver.Since)));
+        Sp.Config = Sp.Config with { AlertReceivers = [receiver with { Since = _noted.Keys.Single() }] };
+        _sender = new AlertSender(Sp, SpId.B, new(otherHost.Path), Sp.Reports.Enqueue, TimeSpan.FromMilliseconds(20));
+        Raise(EventCode.SpLost, "Sent by the second");
+        await Until(() => _hook.Posts.Count > 1);
+        Assert.Equal(["drive-failed", "sp-lost"], _hook.Events.Select(each => each.Text("name")));
     }
 
     private static async Task Until(Func<bool> condition)

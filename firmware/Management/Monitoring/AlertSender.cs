@@ -81,6 +81,9 @@ internal sealed class AlertSender : IDisposable
                 // While events keep coming, ever more of them share a message.
                 pause = delivery.Failures > 0 ? 1 : Math.Min(2 * pause, FloodPauseBeatsMax);
                 delivery = delivery with { Sequence = seen = newest.Sequence, Failures = 0, SentAt = DateTime.UtcNow };
+
+                // Not awaited, since alerts must go on while the drives hang. If it fails, the next one covers it.
+                _ = OrNull<object>(async () => await _gateway.Ask(new NoteAlertSent(receiver.Id, newest.Sequence)));
             }
 
             isSaved = _journal.TryWrite(receiver, delivery);

@@ -10,8 +10,8 @@ internal sealed record Delivery(
     long Sequence, int Failures = 0, DateTime? SentAt = null, DateTime? FailedAt = null, string? Failure = null, int Version = 1);
 
 /// <summary>
-/// The chassis's folder management/alerts, with a file for each receiver, from which the next leader goes on. It is not in
-/// the configuration, so that no alert costs a commit. Losing a file repeats alerts, and loses none.
+/// The chassis's folder management/alerts, with a file for each receiver, from which the next leader goes on. It serves
+/// while the drives take no commit. The configuration has each place too, for a leader that has another folder.
 /// </summary>
 internal sealed class DeliveryJournal(string chassisDirectory)
 {
@@ -23,12 +23,13 @@ internal sealed class DeliveryJournal(string chassisDirectory)
         {
             if (FirmwareJson.Read<Delivery>(File.ReadAllBytes(PathOf(receiver))) is { Version: 1 } delivery)
             {
-                return delivery;
+                return delivery.Sequence < receiver.Since
+                    ? delivery with { Sequence = receiver.Since, Failures = 0 } : delivery;
             }
         }
         catch (Exception fault) when (fault is IOException or UnauthorizedAccessException or JsonException)
         {
-            // It is as if nothing had been sent.
+            // The configuration is all that is known.
         }
 
         return new Delivery(receiver.Since);
