@@ -14,8 +14,8 @@ internal abstract record MirrorCommand(string Name) : AdminCommand;
 /// <param name="SkipsFirstSync">The administrator vouches that both sides are equal already.</param>
 internal sealed record SecondaryOptions(string? Pool = null, bool Overwrites = false, bool SkipsFirstSync = false)
 {
-    /// <summary>What the other array calls the one LUN that joins. Null for the primary's name.</summary>
-    public string? LunName { get; init; }
+    /// <summary>What the other array calls the LUNs that join, in their order. Null for the primary's names.</summary>
+    public ImmutableList<string>? LunNames { get; init; }
 
     /// <summary>What is overwritten is not kept in a snapshot.</summary>
     public bool Discards { get; init; }
@@ -150,7 +150,8 @@ internal enum PromoteKind
     LocalOnly,
 }
 
-internal sealed record PromoteMirror(string Name, PromoteKind Kind) : MirrorCommand(Name);
+/// <param name="IsIncomplete">Although LUNs that were added to the group have not had their first sync.</param>
+internal sealed record PromoteMirror(string Name, PromoteKind Kind, bool IsIncomplete = false) : MirrorCommand(Name);
 
 /// <summary>This array gives up its own changes, keeps a snapshot of them, and becomes a secondary.</summary>
 /// <param name="Peer">The array to follow; null if only one of the mirror's is a primary.</param>

@@ -217,4 +217,9 @@ internal sealed record SecondaryConfig(bool IsWhole)
 
     /// <summary>The image id of its last gold snapshot.</summary>
     public int? LastGoldImage { get; init; }
+
+    /// <summary>
+    /// The ids of LUNs that were added to the group after its last finished sync. They are no part of its image, whole or gold.
+    /// </summary>
+    public ImmutableList<int>? Joining { get; init; }
 }

@@ -30,7 +30,13 @@ internal static class MirrorShapes
         config.Mirrors.Find(mirror => mirror.GoldId == snapshot.Id);
 
     public static bool HasUsableImage(this ArrayConfig config, MirrorConfig mirror) =>
+        mirror.Secondary?.Joining is null && config.HoldsInstant(mirror);
+
+    /// <summary>Of all its LUNs but those that are joining.</summary>
+    public static bool HoldsInstant(this ArrayConfig config, MirrorConfig mirror) =>
         mirror.Secondary is not { IsWhole: false } || config.SnapshotById(mirror.GoldId) is { Failure: null };
+
+    public static bool IsJoining(this MirrorConfig mirror, int lunId) => mirror.Secondary?.Joining?.Contains(lunId) == true;
 
     public static int ImageCount(this ArrayConfig config) => config.Mirrors.Sum(mirror => mirror.Members.Count);
 

@@ -99,7 +99,11 @@ internal static class Demotion
             HeardThrough = heardThrough,
             RecoveryPoint = wasPrimary ? now : mirror.Legs[0].RecoveryPoint,
         };
-        var secondary = new SecondaryConfig(IsWhole: wasPrimary || mirror.Secondary!.IsWhole) { SeeksSync = seeksSync };
+        var secondary = new SecondaryConfig(IsWhole: wasPrimary || mirror.Secondary!.IsWhole)
+        {
+            SeeksSync = seeksSync,
+            Joining = mirror.Secondary?.Joining,
+        };
         config = wasPrimary ? WithDiscarded(Golds.Without(config, mirrorId), mirror.Name, config.LunsOf(mirror), now) : config;
         return config.WithMirror(mirrorId, each => each with { Legs = [leg], Secondary = secondary });
     }

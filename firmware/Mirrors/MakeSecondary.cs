@@ -19,6 +19,9 @@ internal sealed record MakeSecondary(
     Guid MirrorId, string Name, ReplicationMode Mode, MirrorSettings Settings, ImmutableList<ImageSpec> Images,
     SecondaryOptions Options) : SiteRequest<MadeSecondary>
 {
+    /// <summary>Of the primary's configuration. One that is delayed must not undo a later change of the group.</summary>
+    public long? Sequence { get; init; }
+
     protected override async Op<MadeSecondary> Run(Leader leader, Site caller)
     {
         using var turn = await leader.TakeTurn();
@@ -26,6 +29,7 @@ internal sealed record MakeSecondary(
         Require(
             known is null || (known.Role == MirrorRole.Secondary && known.Legs[0].PeerId == caller.PeerId),
             $"It has a copy of mirror {Name} already. To have it follow, run `twinbay mirror failback {Name} --peer` there.");
+        Require(!(Sequence < known?.Legs[0].HeardThrough), "The request is out of date.");
         if (known?.Members.Select(member => member.Key).SequenceEqual(Images.Select(image => image.Key)) != true)
         {
             await Make(leader, caller.PeerId, firstNewId);
@@ -116,7 +120,13 @@ internal sealed record MakeSecondary(
         if (config.MirrorById(MirrorId) is { } known)
         {
             var legs = Joining(config).Count > 0 ? known.Legs.ConvertAll(Unsynced) : known.Legs;
-            var secondary = known.Secondary! with { IsOpen = false, LastGoldImage = null };
+            var joining = members.FindAll(each => !known.Members.Contains(each) || known.IsJoining(each.LunId));
+            var secondary = known.Secondary! with
+            {
+                IsOpen = false,
+                LastGoldImage = null,
+                Joining = joining.IsEmpty ? null : joining.ConvertAll(member => member.LunId),
+            };
             return config.WithMirror(MirrorId, mirror => mirror with { Members = members, Legs = legs, Secondary = secondary });
         }
 

@@ -38,7 +38,7 @@ internal static class MirrorCommands
         ChangeMirrorLuns change => MirrorMaking.ChangeLuns(leader, mirror.AsPrimary(), change),
         StartDrill start => Drills.Start(leader, mirror.Id, start.Group),
         EndDrill => Drills.End(leader, mirror.Id),
-        PromoteMirror promote => Promotion.Promote(leader, mirror, promote.Kind),
+        PromoteMirror promote => Promotion.Promote(leader, mirror, promote.Kind, promote.IsIncomplete),
         FailBackMirror failBack => Demotion.FailBack(leader, mirror, failBack.Peer),
         PrimaryCommand passed when mirror.Role == MirrorRole.Secondary => PassOn(leader, mirror, passed),
         SetMirror set => Set(leader, mirror, set),

@@ -82,7 +82,7 @@ internal static class MirrorMaking
             added.ForEach(lun => MirrorRules.CheckMirrorable(now, Still(now, lun.Id)));
             MirrorRules.CheckRoom(now, mirror.Mode, Math.Max(0, added.Count - removed.Count));
             var changed = current with { Members = members };
-            return added.Count > 0 ? changed.WithLegs(leg => leg with { Scope = SyncScope.Full }) : changed;
+            return added.Count > 0 ? changed.WithLegs(leg => leg with { Scope = SyncScope.Full, LacksImage = true }) : changed;
         }
 
         var planned = Changed(config, mirror);
@@ -115,11 +115,22 @@ internal static class MirrorMaking
         List<LunConfig> luns = [.. mirror.Members.Select(member => Still(leader.Config, member.LunId))];
         CheckOnline(leader, luns);
         joining ??= luns;
-        Require(options.LunName is null || joining.Count == 1, "Name the secondary's LUN only when one LUN joins.");
+        var names = NamesThere(joining, options.LunNames);
         ImmutableList<ImageSpec> images = [.. mirror.Members.Zip(luns, (member, lun) => new ImageSpec(
-            member.Key, options.LunName is { } name && lun.Id == joining[0].Id ? name : lun.Name,
-            lun.SizeBytes, lun.Thin, lun.Sync, lun.Owner, member.Extent))];
-        return new MakeSecondary(mirror.Id, mirror.Name, mirror.Mode, mirror.Settings, images, options);
+            member.Key, names.GetValueOrDefault(lun.Id, lun.Name), lun.SizeBytes, lun.Thin, lun.Sync, lun.Owner, member.Extent))];
+        return new MakeSecondary(mirror.Id, mirror.Name, mirror.Mode, mirror.Settings, images, options)
+        {
+            Sequence = leader.Config.Sequence,
+        };
+    }
+
+    private static Dictionary<int, string> NamesThere(List<LunConfig> joining, ImmutableList<string>? names)
+    {
+        names?.ForEach(name => Names.Check("LUN", name));
+        Require(
+            names is null || (names.Count == joining.Count && names.Distinct(Names.Comparer).Count() == names.Count),
+            $"Give a different name for each LUN that joins, in their order, or none. They are {joining.Count}.");
+        return joining.Select(lun => lun.Id).Zip(names ?? []).ToDictionary();
     }
 
     /// <param name="prepare">Checks the command, and returns a configuration that has the mirror.</param>

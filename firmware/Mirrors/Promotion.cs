@@ -12,7 +12,7 @@ namespace Twinbay.Firmware.Mirrors;
 /// </summary>
 internal static class Promotion
 {
-    public static async Op Promote(Leader leader, MirrorConfig mirror, PromoteKind kind)
+    public static async Op Promote(Leader leader, MirrorConfig mirror, PromoteKind kind, bool isIncomplete)
     {
         Require(mirror.Role == MirrorRole.Secondary,
             $"Mirror {mirror.Name} is a primary here already. Promote it on a secondary's array.");
@@ -38,13 +38,14 @@ internal static class Promotion
             kind = refused.Kind == Refusal.Interrupted ? PromoteKind.LocalOnly : kind;
         }
 
-        CheckUsable(leader.Config, leader.Config.Current(mirror.Id));
+        CheckUsable(leader.Config, leader.Config.Current(mirror.Id), isIncomplete);
         var steppedDown = kind == PromoteKind.Force
             ? await SiteChannel.Ask(leader.Node, site.PeerId, new StepDown(mirror.Id), Site.Patience) : null;
         using var turn = await leader.TakeTurn();
         if (leader.Config.Current(mirror.Id) is { Role: MirrorRole.Secondary } current)
         {
-            await Seize(leader, current.Following(site.PeerId), steppedDown is { Refusal: null } ? steppedDown.Value : 0);
+            var heardThrough = steppedDown is { Refusal: null } ? steppedDown.Value : 0;
+            await Seize(leader, current.Following(site.PeerId), heardThrough, isIncomplete);
         }
     }
 
@@ -82,12 +83,12 @@ internal static class Promotion
     }
 
     /// <summary>Its marks go on from what it has: nothing for a true secondary, or its own changes if it was a primary.</summary>
-    private static async Op Seize(Leader leader, MirrorConfig mirror, long heardThrough)
+    private static async Op Seize(Leader leader, MirrorConfig mirror, long heardThrough, bool isIncomplete)
     {
         var (luns, isWhole) = (leader.Config.LunsOf(mirror), mirror.Secondary!.IsWhole);
         ArrayConfig Promoted(ArrayConfig config)
         {
-            CheckUsable(config, config.Current(mirror.Id));
+            CheckUsable(config, config.Current(mirror.Id), isIncomplete);
             config = isWhole ? config : Golds.RollBack(config, mirror);
             return config.WithMirror(mirror.Id, each => AsPrimary(each, leg => leg with
             {
@@ -101,6 +102,7 @@ internal static class Promotion
         await (isWhole ? leader.ChangeAtInstant(luns, Promoted, essential: true) : Restores.Start(leader, luns, Promoted));
         leader.Copies.Look();
         var image = isWhole ? "the image that it had" : "its gold snapshot's image";
+        image += mirror.Secondary.Joining is null ? "" : $", which leaves out {JoiningOf(leader.Config, mirror)}";
         leader.Node.Raise(
             EventCode.MirrorPromoted,
             $"this array is now a primary of mirror {mirror.Name}, with {image}; " +
@@ -110,10 +112,20 @@ internal static class Promotion
     private static MirrorConfig AsPrimary(MirrorConfig mirror, Func<LegConfig, LegConfig> change) =>
         mirror.WithLegs(leg => change(leg with { Claim = 0 })) with { Secondary = null };
 
-    private static void CheckUsable(ArrayConfig config, MirrorConfig mirror) => Require(
-        config.HasUsableImage(mirror),
-        $"Mirror {mirror.Name} holds no usable image here: " + (mirror.Mode == ReplicationMode.Stack
-            ? "a stack mirror's secondary has one only while it is suspended."
-            : "a sync that started without one has not ended. Let it finish.") +
-        " To open the LUNs as they are, delete the mirror with --force.");
+    private static void CheckUsable(ArrayConfig config, MirrorConfig mirror, bool isIncomplete)
+    {
+        Require(
+            config.HoldsInstant(mirror),
+            $"Mirror {mirror.Name} holds no usable image here: " + (mirror.Mode == ReplicationMode.Stack
+                ? "a stack mirror's secondary has one only while it is suspended."
+                : "a sync that started without one has not ended. Let it finish.") +
+            " To open the LUNs as they are, delete the mirror with --force.");
+        Require(
+            isIncomplete || config.HasUsableImage(mirror),
+            $"The image of mirror {mirror.Name} here leaves out {JoiningOf(config, mirror)}, since no sync has ended after the " +
+            "addition. Let it finish. To take over with the other LUNs, and without that data, add --incomplete.");
+    }
+
+    private static string JoiningOf(ArrayConfig config, MirrorConfig mirror) =>
+        string.Join(", ", config.LunsOf(mirror).Where(lun => mirror.IsJoining(lun.Id)).Select(lun => $"LUN {lun.Name}"));
 }

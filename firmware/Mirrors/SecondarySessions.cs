@@ -89,6 +89,7 @@ internal sealed record FinishSession(Guid MirrorId, long Session, long Bytes, Ti
                     IsWhole = true,
                     IsOpen = each.Mode == ReplicationMode.Sync,
                     SeeksSync = false,
+                    Joining = null,
                 },
             }),
             essential: true);

@@ -69,10 +69,19 @@ internal static class ReplicaRules
         config.MirrorOf(lun) is not { Role: MirrorRole.Secondary },
         $"LUN {lun.Name} is a secondary of mirror {config.MirrorOf(lun)?.Name}. {advice}.");
 
-    public static void CheckWhole(ArrayConfig config, LunConfig lun) => Require(
-        config.MirrorOf(lun) is not { Secondary.IsWhole: false },
-        $"LUN {lun.Name} holds no usable image while mirror {config.MirrorOf(lun)?.Name} syncs to it. " +
-        "Wait until that ends, or suspend the mirror.");
+    public static void CheckWhole(ArrayConfig config, LunConfig lun)
+    {
+        CheckNotJoining(config, lun);
+        Require(
+            config.MirrorOf(lun) is not { Secondary.IsWhole: false },
+            $"LUN {lun.Name} holds no usable image while mirror {config.MirrorOf(lun)?.Name} syncs to it. " +
+            "Wait until that ends, or suspend the mirror.");
+    }
+
+    public static void CheckNotJoining(ArrayConfig config, LunConfig lun) => Require(
+        config.MirrorOf(lun)?.IsJoining(lun.Id) != true,
+        $"LUN {lun.Name} is new in mirror {config.MirrorOf(lun)?.Name}, and holds no usable image until a sync has ended. " +
+        "Wait for that.");
 
     public static void CheckNotGold(SnapshotConfig snapshot) => Require(
         !snapshot.IsGold,

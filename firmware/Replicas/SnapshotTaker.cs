@@ -72,6 +72,7 @@ internal sealed class SnapshotTaker(Leader leader)
         string name, List<LunConfig> luns, string? schedule = null, Func<ArrayConfig, ArrayConfig>? alsoEdit = null)
     {
         Describe(leader.Config, name, luns, default, schedule: schedule, alsoEdit: alsoEdit);
+        luns.ForEach(lun => CheckNotJoining(leader.Config, lun));
         CheckOnline(leader, luns);
         await SkipUsedId();
         var snapshot = Describe(leader.Config, name, luns, default, schedule: schedule, alsoEdit: alsoEdit);
@@ -107,6 +108,18 @@ internal sealed class SnapshotTaker(Leader leader)
         }
     }
 
+    /// <summary>Adds a snapshot that has another's image of these LUNs, and outlives it. No host waits.</summary>
+    public async Op Share(SnapshotConfig original, string name, List<LunConfig> luns, Func<ArrayConfig, ArrayConfig> alsoEdit)
+    {
+        await SkipUsedId();
+        await leader.Change(config =>
+        {
+            CheckUsable(config.Snapshot(original.Name));
+            var snapshot = Describe(config, name, luns, original.CreatedAt, alsoEdit: alsoEdit);
+            return alsoEdit(With(config, WithImageOf(original, snapshot)));
+        });
+    }
+
     /// <summary>Returns true once the snapshots have durably failed.</summary>
     public async Op<bool> Fail(int lunId, int[] ids, SnapshotFailure failure)
     {
@@ -139,17 +152,18 @@ internal sealed class SnapshotTaker(Leader leader)
 
     private static ArrayConfig Edited(ArrayConfig config, Func<ArrayConfig, ArrayConfig>? edit) => edit?.Invoke(config) ?? config;
 
+    private static SnapshotConfig WithImageOf(SnapshotConfig original, SnapshotConfig snapshot) => snapshot with
+    {
+        Image = original.ImageId,
+        Members = snapshot.Members.ConvertAll(member => original.MemberOf(member.LunId)!),
+    };
+
     /// <summary>A secondary in the middle of a sync gives the last whole image, which its gold snapshot holds already.</summary>
     private SnapshotConfig OfGold(ArrayConfig config, SnapshotConfig snapshot, List<LunConfig> luns)
     {
         var gold = Golds.StandingFor(config, luns);
         Require(gold is not null, "The gold snapshot of the mirror has just failed. Wait until its sync ends.");
-        return snapshot with
-        {
-            Image = gold!.ImageId,
-            CreatedAt = leader.Node.Loop.UtcNow,
-            Members = snapshot.Members.ConvertAll(member => gold.MemberOf(member.LunId)!),
-        };
+        return WithImageOf(gold!, snapshot with { CreatedAt = leader.Node.Loop.UtcNow });
     }
 
     private void Report(LunConfig? lun, List<SnapshotConfig> failed, SnapshotFailure failure)

@@ -49,6 +49,7 @@ public sealed class AsyncMirrorCommandTests : FakeSpFixture
     [InlineData("mirror stop m", 2, "--yes")]
     [InlineData("mirror end-drill m", 2, "--yes")]
     [InlineData("mirror drill m --group local --no-export", 1, "not both")]
+    [InlineData("mirror promote m --incomplete", 2, "--force or --local-only")]
     [InlineData("mirror add-lun m", 2, "--lun")]
     [InlineData("mirror add-lun m --lun two --overwrite", 2, "--yes")]
     [InlineData("mirror add-lun m --lun three", 1, "no LUN named 'three'")]
@@ -81,6 +82,8 @@ public sealed class AsyncMirrorCommandTests : FakeSpFixture
                 create with { Mode = ReplicationMode.Stack, Extents = extents.Add("one", new(0, 1 << 20)) }),
             ($"{Create} --mode consistency --extent one:1GiB+2M",
                 create with { Mode = ReplicationMode.Ordered, Extents = extents.Add("one", new(1 << 30, 2 << 20)) }),
+            ($"{Create} --mode periodic --as far", create with { Options = new() { LunNames = ["far"] } }),
+            ("mirror promote m --force --incomplete -y", new PromoteMirror("m", PromoteKind.Force, IsIncomplete: true)),
             ("mirror set m --mode ordered --rpo 5s", set with { Mode = ReplicationMode.Ordered, Rpo = Seconds(5) }),
             ("mirror set m --interval manual --rpo none --update-warning auto",
                 set with { Interval = TimeSpan.Zero, Rpo = TimeSpan.Zero, UpdateWarning = TimeSpan.Zero }),

@@ -54,6 +54,9 @@ internal sealed record MirrorInfo(
     /// <summary>The views of its drill.</summary>
     public IReadOnlyList<string> Drill { get; init; } = [];
 
+    /// <summary>A secondary's LUNs that were added to the group, and hold no image until a sync ends.</summary>
+    public IReadOnlyList<string> Joining { get; init; } = [];
+
     public static MirrorInfo Of(ArrayView array, MirrorConfig mirror)
     {
         var (state, settings) = (array.State.Mirrors[mirror.Id], mirror.Settings);
@@ -92,6 +95,7 @@ internal sealed record MirrorInfo(
             Extents = [.. mirror.Members.Zip(luns).Where(each => each.First.Extent is not null).Select(
                 each => new ExtentInfo(each.Second.Name, each.First.Extent!.OffsetBytes, each.First.Extent.LengthBytes))],
             Drill = [.. Drills.ViewsOf(array.Config, mirror).Select(view => view.Name)],
+            Joining = [.. luns.Where(lun => mirror.IsJoining(lun.Id)).Select(lun => lun.Name)],
         };
     }
 }

@@ -60,7 +60,8 @@ internal sealed record CreateMirrorRequest(
     string? Pool = null,
     bool Overwrite = false,
     bool SkipFirstSync = false,
-    IReadOnlyList<ExtentInfo?>? Extents = null) : SetMirrorRequest
+    IReadOnlyList<ExtentInfo?>? Extents = null,
+    IReadOnlyList<string?>? RemoteNames = null) : SetMirrorRequest
 {
     public CreateMirror ToCommand()
     {
@@ -72,7 +73,7 @@ internal sealed record CreateMirrorRequest(
 
         return new CreateMirror(
             Name, ApiJson.NameList(Luns), Peer, mode, ToChange(Name).Over(new MirrorSettings(), mode),
-            new SecondaryOptions(Pool, Overwrite, SkipFirstSync))
+            new SecondaryOptions(Pool, Overwrite, SkipFirstSync) { LunNames = SecondaryNames.Of(null, RemoteNames) })
         {
             Extents = extents.ToImmutableDictionary(extent => extent.Lun, extent => new LunExtent(extent.Offset, extent.Length)),
         };
@@ -81,11 +82,11 @@ internal sealed record CreateMirrorRequest(
 
 internal sealed record ChangeMirrorLunsRequest(
     IReadOnlyList<string?>? Add = null, IReadOnlyList<string?>? Remove = null, string? Pool = null, bool Overwrite = false,
-    string? As = null, bool Discard = false)
+    string? As = null, bool Discard = false, IReadOnlyList<string?>? RemoteNames = null)
 {
     public ChangeMirrorLuns ToCommand(string name) => Add is { Count: > 0 } || Remove is { Count: > 0 }
         ? new(name, ApiJson.NameList(Add), ApiJson.NameList(Remove),
-            new SecondaryOptions(Pool, Overwrite) { LunName = As, Discards = Discard })
+            new SecondaryOptions(Pool, Overwrite) { LunNames = SecondaryNames.Of(As, RemoteNames), Discards = Discard })
         : throw new RefusedException(Refusal.Invalid, "The request changes nothing. Give a LUN to add or to remove.");
 }
 
@@ -95,10 +96,26 @@ internal sealed record ClearMirrorAlertRequest(string? Peer = null, bool Longest
 internal sealed record DrillRequest(string? Group = null, bool NoExport = false);
 
 internal sealed record AddSecondaryRequest(
-    string Peer, string? Pool = null, bool Overwrite = false, bool SkipFirstSync = false, string? As = null, bool Discard = false)
+    string Peer, string? Pool = null, bool Overwrite = false, bool SkipFirstSync = false, string? As = null, bool Discard = false,
+    IReadOnlyList<string?>? RemoteNames = null)
 {
-    public AddSecondary ToCommand(string name) =>
-        new(name, Peer, new SecondaryOptions(Pool, Overwrite, SkipFirstSync) { LunName = As, Discards = Discard });
+    public AddSecondary ToCommand(string name) => new(name, Peer, new SecondaryOptions(Pool, Overwrite, SkipFirstSync)
+    {
+        LunNames = SecondaryNames.Of(As, RemoteNames),
+        Discards = Discard,
+    });
+}
+
+internal static class SecondaryNames
+{
+    /// <summary>Null if the LUNs keep their names.</summary>
+    public static ImmutableList<string>? Of(string? only, IReadOnlyList<string?>? several) => (only, several) switch
+    {
+        (null, null or []) => null,
+        (null, _) => ApiJson.NameList(several),
+        (_, null or []) => [only],
+        _ => throw new RefusedException(Refusal.Invalid, "Give `as` or `remoteNames`, not both."),
+    };
 }
 
 internal sealed record RemoveMirrorRequest(bool Force = false);
@@ -107,6 +124,6 @@ internal sealed record MirrorPeerRequest(string? Peer = null);
 
 internal sealed record SyncMirrorRequest(string? Peer = null, bool Full = false, bool NoGold = false);
 
-internal sealed record PromoteMirrorRequest(PromoteKind Kind = PromoteKind.Normal);
+internal sealed record PromoteMirrorRequest(PromoteKind Kind = PromoteKind.Normal, bool Incomplete = false);
 
 internal sealed record VerifyMirrorRequest(string? Peer = null, int Member = 0, long Offset = 0);

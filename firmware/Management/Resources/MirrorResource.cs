@@ -29,7 +29,8 @@ internal static class MirrorResource
 
         MapVerb(routes, "fracture", new MirrorPeerRequest(), (name, body) => new FractureMirror(name, body.Peer));
         MapVerb(routes, "sync", new SyncMirrorRequest(), (name, body) => new SyncMirror(name, body.Peer, body.Full, body.NoGold));
-        MapVerb(routes, "promote", new PromoteMirrorRequest(), (name, body) => new PromoteMirror(name, body.Kind));
+        MapVerb(routes, "promote", new PromoteMirrorRequest(),
+            (name, body) => new PromoteMirror(name, body.Kind, body.Incomplete));
         MapVerb(routes, "failback", new MirrorPeerRequest(), (name, body) => new FailBackMirror(name, body.Peer));
         MapVerb(routes, "suspend", new MirrorPeerRequest(), (name, body) => new SuspendMirror(name, body.Peer));
         MapVerb(routes, "clear", new ClearMirrorAlertRequest(),

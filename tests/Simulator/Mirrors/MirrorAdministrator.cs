@@ -41,6 +41,7 @@ internal sealed class MirrorAdministrator(Scene scene, Campus campus, MirrorOrde
         OnSecondary("lose the primary in a resync", 3, InterruptResync),
         OnSecondary("cut a side's power after a lone write", 4, CutPowerAfterLoneWrite),
         OnSecondary("remove a secondary and add it again", 2, Renew),
+        OnSecondary("take a LUN out of the group, add it again, and look", 3, Rejoin),
         OnPrimary("grow", 1, Grow),
         OnAny("trespass", 2, side => Amid(() => Give(side, new TrespassLun(Random.Pick<LunModel>(side.Luns).Name)))),
         OnAny("snapshot", 3, side => Amid(() => Snapshot(side))),
@@ -299,6 +300,22 @@ internal sealed class MirrorAdministrator(Scene scene, Campus campus, MirrorOrde
             isOver = true;
             scene.Count("path: a secondary was made anew");
         }
+    }
+
+    private async Op Rejoin(Side side)
+    {
+        var primary = Followed(side);
+        await orders.Watch.Look();
+        if (!MirrorOrders.IsInStep(primary, side) || Mirror.Sides.Count > 2 || side.Luns.Count < 2
+            || Mirror.Sides.Exists(each => each.MayRise || each.MayStepDown))
+        {
+            return;
+        }
+
+        await orders.Rejoin(primary, side, Random.Pick<LunModel>(side.Luns));
+        await (Random.Chance(0.6) ? Give(primary, new SyncMirror(Mirror.Name)) : Op.Done);
+        await scene.Pause(0.1);
+        await campus.Links.WhileCut(primary.Site, side.Site, null, () => PromoteAndRead(side, PromoteKind.LocalOnly));
     }
 
     private Op Grow(Side side)

@@ -147,6 +147,41 @@ internal sealed class MirrorOrders(MirrorModel mirror)
         LegConfig? LegIn(ArrayConfig config) => config.MirrorById(side.Config.Id)!.LegTo(peerId);
     }
 
+    /// <summary>
+    /// Takes a LUN out of the group, lets the others move on, and adds it again. It leaves the mirror suspended, with that LUN at
+    /// an older instant than the rest. The model is not told meanwhile, since the secondary owes it nothing for that LUN.
+    /// </summary>
+    public async Op Rejoin(Side primary, Side side, LunModel lun)
+    {
+        (lun.SurelyClosedAt, side.WasUsable, mirror.MayCompareAll) = (null, false, true);
+        await Regroup(new ChangeMirrorLuns(mirror.Name, [], [lun.Name], new()), side.Luns.Count - 1);
+        await primary.Site.Workload.WriteChain(primary.Luns, 3 * primary.Luns.Count, () => true);
+        await primary.Site.Ensure(new SyncMirror(mirror.Name), config => LegIn(config).IsActive);
+        var options = new SecondaryOptions(Overwrites: true) { Discards = true };
+        await Regroup(new ChangeMirrorLuns(mirror.Name, [lun.Name], [], options), side.Luns.Count);
+        await Watch.Look(side);
+        await Watch.Look(primary);
+
+        LegConfig LegIn(ArrayConfig config) => config.MirrorById(side.Config.Id)!.Legs[0];
+
+        async Op Regroup(ChangeMirrorLuns change, int members)
+        {
+            await primary.Site.Scene.Await($"{mirror.Name} to be suspended", async () =>
+            {
+                var leg = LegIn((await primary.Site.Sps.Inspect()).Config);
+                var isSuspended = leg.State == LegState.AdminFractured
+                    && (await side.Site.Sps.Inspect()).Config.MirrorById(side.Config.Id)!.Secondary!.IsWhole;
+                if (!isSuspended && !(leg.IsActive && leg.SuspendsAfter))
+                {
+                    await primary.Site.Conclude(leg.IsActive ? new SuspendMirror(mirror.Name) : new SyncMirror(mirror.Name));
+                }
+
+                return isSuspended;
+            });
+            await primary.Site.Ensure(change, config => config.MirrorById(side.Config.Id)!.Members.Count == members);
+        }
+    }
+
     public async Op<bool> Snapshot(Side side)
     {
         var (name, since) = ($"{mirror.Name}-{++_names}", side.Site.Clock.Tick());

@@ -20,6 +20,7 @@ internal static class MirrorNoun
         new("Promotable", "promotable") { IsDetail = true },
         new("Peers", "peers", MirrorWatch.Format) { Brief = peer => $"{peer.GetProperty("name")}" },
         new("LUNs", "luns"),
+        new("Joining", "joining") { IsDetail = true },
         new("Extents", "extents", Extents.Format) { IsDetail = true },
         new("Size", "size", Field.Size) { IsDetail = true },
         new("Last sync", "lastSyncBytes", Field.Size) { IsDetail = true },
@@ -63,7 +64,7 @@ internal static class MirrorNoun
             "Mirror only this part of a LUN, in whole MiB. Repeatable.");
         var (secondary, settings, wait) = (MirrorOptions.Secondary(), MirrorOptions.Settings(), MirrorWatch.Flag());
         Symbol[] inputs = [mirrors.Name, luns, extents, .. secondary.Options, .. settings.Options, wait];
-        mirrors.Add("create", "Mirror LUNs to a peer, which makes LUNs of the same names.", inputs, async call =>
+        mirrors.Add("create", "Mirror LUNs to a peer, which makes a LUN for each.", inputs, async call =>
         {
             var body = settings.Fill(call, SecondaryBody(call, secondary));
             (body["name"], body["luns"]) = (call.Get(mirrors.Name), call.List(luns));
@@ -121,7 +122,7 @@ internal static class MirrorNoun
         var body = secondary.Fill(call, []);
         if (body.ContainsKey("overwrite"))
         {
-            call.Confirm($"This replaces the data of any LUNs of the same names on {Names.Quote((string)body["peer"]!)}.");
+            call.Confirm($"This replaces the data of any LUNs of those names on {Names.Quote((string)body["peer"]!)}.");
         }
 
         return body;

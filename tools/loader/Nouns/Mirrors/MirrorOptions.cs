@@ -1,3 +1,4 @@
+using System.CommandLine;
 using System.Text.Json;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
@@ -75,8 +76,12 @@ internal static class MirrorOptions
     public static BodyOptions Secondary() => new BodyOptions()
         .With("peer", Inputs.Text("--peer", "PEER", "The array that is to hold the secondary.").Require())
         .With("pool", Inputs.Text("--pool", "POOL", "The pool there. Default: its first."))
+        .With("remoteNames", RemoteNames())
         .With("overwrite", Inputs.Flag("--overwrite", "Take LUNs there that hold data. A snapshot keeps what they held."))
         .With("skipFirstSync", Inputs.Flag("--skip-first-sync", "Copy nothing: you vouch that both sides are equal already."));
+
+    public static Option<string[]> RemoteNames() =>
+        Inputs.Texts("--as", "NAME", "What the secondary calls a LUN. Repeat it for each, in their order. Default: the same.");
 
     private static IntervalStart ParseIntervalStart(string text) => Quantities.Fold(text) switch
     {

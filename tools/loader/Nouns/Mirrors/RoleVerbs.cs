@@ -31,13 +31,19 @@ internal static class RoleVerbs
         var force = Inputs.Flag("--force", "Even if the primary does not answer, or has writes that are not here.");
         var local = Inputs.Flag("--local-only", "Leave the other array a primary too.");
         var wait = Inputs.Flag("--wait", "Follow any copy that it starts. Hosts need not wait for that.");
-        Symbol[] inputs = [mirrors.Name, force, local, wait];
+        var incomplete = Inputs.Flag("--incomplete", "Even if LUNs that were added have not had their first sync.");
+        Symbol[] inputs = [mirrors.Name, force, local, incomplete, wait];
         mirrors.Command.Add(Verb.Create("promote", "Make this array the primary.", inputs, async call =>
         {
             var name = call.Get(mirrors.Name);
             if (call.Get(force) && call.Get(local))
             {
                 throw CommandException.Usage("Give either --force or --local-only, not both.");
+            }
+
+            if (call.Get(incomplete) && !call.Get(force) && !call.Get(local))
+            {
+                throw CommandException.Usage("--incomplete goes with --force or --local-only.");
             }
 
             if (call.Get(force) || call.Get(local))
@@ -48,7 +54,8 @@ internal static class RoleVerbs
             }
 
             var kind = call.Get(force) ? "force" : call.Get(local) ? "local-only" : "normal";
-            var result = await call.Array.Change(HttpMethod.Post, mirrors.Item(call, "promote"), new() { ["kind"] = kind });
+            var result = await call.Array.Change(
+                HttpMethod.Post, mirrors.Item(call, "promote"), new() { ["kind"] = kind, ["incomplete"] = call.Get(incomplete) });
             result = call.Get(wait) ? await MirrorWatch.UntilSettled(call, name) : result;
             call.Print(result, MirrorNoun.Fields);
             if (call.WantsText && result is { } promoted)

@@ -48,16 +48,18 @@ internal static class SessionVerbs
         var (luns, wait) = (Inputs.Texts("--lun", "LUN", "A LUN. Repeatable.").Require(), MirrorWatch.Flag());
         var pool = Inputs.Text("--pool", "POOL", "The pool on the secondaries. Default: their first.");
         var overwrite = Inputs.Flag("--overwrite", "Take LUNs there that hold data. A snapshot keeps what they held.");
-        mirrors.Add("add-lun", "Add LUNs to the mirror's group.", [mirrors.Name, luns, pool, overwrite, wait], call =>
+        var names = MirrorOptions.RemoteNames();
+        mirrors.Add("add-lun", "Add LUNs to the mirror's group.", [mirrors.Name, luns, names, pool, overwrite, wait], call =>
         {
             if (call.Get(overwrite))
             {
-                call.Confirm("This replaces the data of any LUNs of the same names on the secondaries.");
+                call.Confirm("This replaces the data of any LUNs of those names on the secondaries.");
             }
 
             var body = new JsonObject
             {
                 ["add"] = call.List(luns),
+                ["remoteNames"] = call.List(names),
                 ["pool"] = call.Get(pool),
                 ["overwrite"] = call.Get(overwrite)
             };
