@@ -7,6 +7,9 @@ internal interface IReplicationPort
 {
     IListener Listener { get; }
 
+    /// <summary>A host name's addresses, the best first. None if it has none, or no answer comes within the patience.</summary>
+    Op<IPAddress[]> Resolve(string name, TimeSpan patience);
+
     /// <summary>Returns null if nothing accepts the connection within the patience.</summary>
     Op<IConnection?> Connect(IPEndPoint address, TimeSpan patience);
 

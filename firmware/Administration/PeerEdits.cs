@@ -1,5 +1,4 @@
 using System.Collections.Immutable;
-using System.Net;
 using Twinbay.Firmware.Access;
 using Twinbay.Firmware.Configuration;
 
@@ -90,15 +89,8 @@ internal static class PeerEdits
                 Refusal.Conflict, $"Mirror '{user.Name}' uses the peer '{peer.Name}'. Delete the mirrors that use it first.")
             : config.WithoutDomainPeer(peer.Id) with { Peers = config.Peers.Remove(peer) };
 
-    private static string CheckAddress(string typed)
-    {
-        var text = typed.Trim().Replace("localhost:", "127.0.0.1:", StringComparison.OrdinalIgnoreCase);
-        return IPEndPoint.TryParse(text, out var address) && address.Port != 0
-            && !address.Address.Equals(IPAddress.Any) && !address.Address.Equals(IPAddress.IPv6Any)
-            ? address.ToString()
-            : throw new RefusedException(
-                Refusal.Invalid,
-                $"{Names.Quote(typed)} is not an SP's address. Use an IP address and its replication port, such as " +
-                "192.0.2.7:3264 or [2001:db8::7]:3264.");
-    }
+    private static string CheckAddress(string typed) => HostAddress.Parse(typed.Trim())?.ToString() ?? throw new RefusedException(
+        Refusal.Invalid,
+        $"{Names.Quote(typed)} is not an SP's address. Use a host name or an IP address, and its replication port, such as " +
+        "storage2:3264, 192.0.2.7:3264 or [2001:db8::7]:3264.");
 }

@@ -6,7 +6,7 @@ namespace Twinbay.Firmware.Configuration;
 /// <param name="Id">That array's own id.</param>
 internal sealed record PeerConfig(Guid Id, string Name)
 {
-    /// <summary>Where its SPs listen, each as IP:PORT, in any order.</summary>
+    /// <summary>Where its SPs listen, each as HOST:PORT, in any order.</summary>
     public ImmutableList<string> Addresses { get; init; } = [];
 
     public PairingKey? Key { get; init; }

@@ -6,7 +6,7 @@ namespace Twinbay.Firmware.Configuration;
 /// <param name="Id">Rises with time and is never reused. A mirror's gold snapshot has a negative one of its own instead.</param>
 internal sealed record SnapshotConfig(int Id, string Name, DateTimeOffset CreatedAt, ImmutableList<SnapshotMember> Members)
 {
-    /// <summary>Set for a gold snapshot, and for one that was taken of its image.</summary>
+    /// <summary>Set for a gold snapshot, and for one that shares another's image.</summary>
     public int? Image { get; init; }
 
     /// <summary>Names the instant in saved chunks. Among one LUN's snapshots, a later instant has a higher one.</summary>

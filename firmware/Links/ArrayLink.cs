@@ -1,4 +1,3 @@
-using System.Net;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Events;
 
@@ -152,9 +151,10 @@ internal sealed class ArrayLink(Node node, Traffic traffic) : IArrayLink
 
     private async Op<DialProblem?> Dial(Route route, PeerConfig peer)
     {
-        if (await node.Board.ReplicationPort.Connect(IPEndPoint.Parse(route.Address), ConnectPatience) is not { } connection)
+        var (connection, isResolved) = await HostAddress.Parse(route.Address)!.Dial(node.Board.ReplicationPort, ConnectPatience);
+        if (connection is null)
         {
-            return DialProblem.Unreachable;
+            return isResolved ? DialProblem.Unreachable : DialProblem.Unresolved;
         }
 
         var handshake = new Handshake(node.Board, connection);

@@ -14,6 +14,8 @@ internal sealed record DialProblem(string Text, TimeSpan? ReportAfter = null)
 
     public static DialProblem Unreachable { get; } = new("takes no connection.");
 
+    public static DialProblem Unresolved { get; } = new("has a host name that this SP's machine cannot resolve.");
+
     public static DialProblem Unfinished { get; } = new("took the connection, but did not finish the handshake.");
 
     public static DialProblem NotReady { get; } = new("is an SP that is booting or stopping.");

@@ -29,7 +29,7 @@ internal static class SanCopyCommands
         await (command switch
         {
             CreateSanCopy create => Create(leader, create, remote!),
-            StartSanCopy start => Start(leader, leader.Config.SanCopy(start.Name), remote!, start.Full),
+            StartSanCopy start => Start(leader, leader.Config.SanCopy(start.Name), remote!, start),
             _ => leader.Change(config => Apply(config, command)),
         });
     }
@@ -82,33 +82,37 @@ internal static class SanCopyCommands
             create.Target,
             remote.Identity, create.IsIncremental, create.BytesPerSecond is 0 ? null : create.BytesPerSecond,
             new(SanCopyState.Complete, 0, 0));
-        await Begin(leader, session, lun, remote, current => (isNew ? LunCommands.With(current, lun) : current) with
+        await Begin(leader, session, lun, remote, create.Snapshot, now => (isNew ? LunCommands.With(now, lun) : now) with
         {
-            SanCopies = current.SanCopies.Add(session),
+            SanCopies = now.SanCopies.Add(session),
             NextId = session.Id + 1,
         });
     }
 
-    private static Op Start(Leader leader, SanCopyConfig session, RemoteLun remote, bool isFull)
+    private static Op Start(Leader leader, SanCopyConfig session, RemoteLun remote, StartSanCopy start)
     {
         var lun = leader.Config.LunById(session.LunId)!;
         Require(session.Run.State != SanCopyState.Running,
             $"SAN copy {session.Name} is running. Wait until it ends, or pause it.");
-        Require(isFull || remote.Identity == session.RemoteIdentity, AnotherDisk(session));
+        Require(start.Full || remote.Identity == session.RemoteIdentity, AnotherDisk(session));
         CheckOnline(leader, [lun]);
-        return Begin(leader, session, lun, remote, config => config.With(
-            session.Id, each => each with { RemoteIdentity = remote.Identity, BaseId = isFull ? null : each.BaseId }));
+        return Begin(leader, session, lun, remote, start.Snapshot, config => config.With(
+            session.Id, each => each with { RemoteIdentity = remote.Identity, BaseId = start.Full ? null : each.BaseId }));
     }
 
     /// <param name="prepare">Joins the run's commit, and leaves the session in the configuration.</param>
-    private static Op Begin(Leader leader, SanCopyConfig session, LunConfig lun, RemoteLun remote, Func<ArrayConfig,
-        ArrayConfig> prepare)
+    private static Op Begin(
+        Leader leader, SanCopyConfig session, LunConfig lun, RemoteLun remote, string? snapshot,
+        Func<ArrayConfig, ArrayConfig> prepare)
     {
-        ArrayConfig WithRun(ArrayConfig config, long sizeBytes, int? snapshotId) => prepare(config).With(
-            session.Id, each => each with { Run = new SanCopyRun(SanCopyState.Running, config.Sequence, sizeBytes, snapshotId) })
-            .WithoutSpareSnapshots(session);
+        var given = snapshot is null ? null : CheckPushable(leader.Config, session, lun, snapshot);
+        ArrayConfig WithRun(ArrayConfig config, long bytes, int? snapshotId) => prepare(config).With(session.Id, each => each with
+        {
+            Run = new SanCopyRun(SanCopyState.Running, config.Sequence, bytes, snapshotId),
+            BaseId = GoesBack(config, session, config.SnapshotById(snapshotId)) ? null : each.BaseId,
+        }).WithoutSpareSnapshots(session);
         var (from, to) = session.Direction == SanCopyDirection.Push
-            ? (lun.SizeBytes, remote.SizeBytes) : (remote.SizeBytes, lun.SizeBytes);
+            ? (given?.MemberOf(lun.Id)!.SizeBytes ?? lun.SizeBytes, remote.SizeBytes) : (remote.SizeBytes, lun.SizeBytes);
         Require(from <= to,
             $"The destination has {Sizes.Format(to)}, and the source {Sizes.Format(from)}. Grow the destination first.");
         if (session.Direction == SanCopyDirection.Pull)
@@ -118,8 +122,27 @@ internal static class SanCopyCommands
         }
 
         var name = SnapshotCommands.FreeName(leader.Config, session.Name, "-copy");
-        return leader.Snapshots.Take(name, [lun], alsoEdit: config => WithRun(config, from, config.Snapshot(name).Id));
+        ArrayConfig WithPush(ArrayConfig config) => WithRun(config, from, config.Snapshot(name).Id);
+        return given is null
+            ? leader.Snapshots.Take(name, [lun], alsoEdit: WithPush)
+            : leader.Snapshots.Share(given, name, [lun], WithPush);
     }
+
+    private static SnapshotConfig CheckPushable(ArrayConfig config, SanCopyConfig session, LunConfig lun, string name)
+    {
+        Require(session.Direction == SanCopyDirection.Push, "Only a push sends a snapshot. Leave --snapshot out.");
+        var snapshot = config.Snapshot(name);
+        CheckUsable(snapshot);
+        MemberLun(config, snapshot, lun.Name);
+        return snapshot;
+    }
+
+    /// <summary>
+    /// The changes since the base cover all that the destination has been sent only if the new image is the newest of the three.
+    /// </summary>
+    private static bool GoesBack(ArrayConfig config, SanCopyConfig session, SnapshotConfig? next) =>
+        new[] { session.BaseId, session.Run.SnapshotId }.OfType<int>()
+            .Any(id => (config.SnapshotById(id)?.ImageId ?? id) > next?.ImageId);
 
     /// <summary>A pull writes below the layers of clones and mirrors, and snapshots alone follow that.</summary>
     private static void CheckPullable(ArrayConfig config, SanCopyConfig session, LunConfig lun)

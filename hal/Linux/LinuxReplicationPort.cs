@@ -9,7 +9,11 @@ internal sealed class LinuxReplicationPort(BoardCore core, TcpPort? port) : IRep
     /// <summary>What the kernel holds unsent, an urgent call cannot overtake.</summary>
     private const int UnsentBytesMax = 128 << 10;
 
+    private readonly HostNames _names = new(core.Loop, Dns.GetHostAddresses);
+
     public IListener Listener { get; } = port?.MoveTo(core, UnsentBytesMax) ?? new NoListener();
+
+    public Op<IPAddress[]> Resolve(string name, TimeSpan patience) => _names.Resolve(name, patience);
 
     public async Op<IConnection?> Connect(IPEndPoint address, TimeSpan patience)
     {

@@ -11,6 +11,8 @@ internal sealed class SimReplicationPort(SimBoard board) : IReplicationPort
 
     public IListener Listener => _listener;
 
+    public Op<IPAddress[]> Resolve(string name, TimeSpan patience) => board.World.Wan.Names.GetValueOrDefault(name, []);
+
     public async Op<IConnection?> Connect(IPEndPoint address, TimeSpan patience)
     {
         var (world, home) = (board.World, board.Chassis);

@@ -16,6 +16,9 @@ internal sealed class SimWan(SimWorld world)
     /// <summary>Those of the addresses that lead to an SP's port for hosts, not to its replication port.</summary>
     public HashSet<IPEndPoint> FrontEnds { get; } = [];
 
+    /// <summary>What each host name resolves to.</summary>
+    public Dictionary<string, IPAddress[]> Names { get; } = [];
+
     /// <summary>The same in either order.</summary>
     public SimRoute Between(SimChassis one, SimChassis other) =>
         _routes.GetValueOrDefault((one, other)) ?? (_routes[(one, other)] = _routes[(other, one)] = new SimRoute(world, one));

@@ -120,6 +120,27 @@ public sealed class LinkTests
     }
 
     [Fact]
+    public void A_host_name_is_looked_up_at_each_dial_and_each_of_its_addresses_is_tried()
+    {
+        var (first, moved) = (IPEndPoint.Parse("10.9.9.9:7"), IPEndPoint.Parse("10.9.9.10:7"));
+        var route = _world.Wan.Between(_east.Chassis, _west.Chassis);
+        _east.Execute(new SetPeer("west", ["West.Test:7"]));
+        route.Reset();
+        _world.RunFor(TimeSpan.FromSeconds(2));
+        Assert.All(_east.Links, link => Assert.Contains("west.test:7 has a host name that", link.Problem));
+
+        foreach (var address in new[] { first, moved })
+        {
+            _world.Wan.Addresses.Remove(first);
+            _world.Wan.Addresses[address] = (_west.Chassis, SpId.A);
+            _world.Wan.Names["west.test"] = [IPAddress.Any, IPAddress.Parse("10.9.9.1"), address.Address];
+            route.Reset();
+            _world.RunFor(TimeSpan.FromSeconds(10));
+            Assert.NotNull(_world.Run(_east.Call(_west, new byte[8])));
+        }
+    }
+
+    [Fact]
     public void Calls_beyond_the_window_wait_and_abandoned_ones_are_never_sent()
     {
         var (scope, count) = (new object(), CallWindow.CallsMax + 100);

@@ -119,6 +119,51 @@ public sealed class SanCopyTests
         _far.Expect("next", 0, SizeBytes, 1);
     }
 
+    [Fact]
+    public void Snapshots_are_pushed_in_any_order_and_stay_their_owners()
+    {
+        _home.Execute(new CreateSnapshot("first", ["db"]));
+        _home.Write("db", 0, 512, 3);
+        _home.Execute(new CreateSnapshot("second", ["db"]));
+        _home.Write("db", 0, SizeBytes, 4);
+        _home.Execute(new CreateSanCopy("c", "db", SanCopyDirection.Push, _target, IsIncremental: true, Snapshot: "first"));
+        ExpectPushed(firstSector: 1, SizeBytes);
+        _home.Execute(new StartSanCopy("c", Snapshot: "second"));
+        ExpectPushed(firstSector: 3, ReplicaRig.Chunk);
+        _home.Execute(new StartSanCopy("c", Snapshot: "second"));
+        ExpectPushed(firstSector: 3, 0);
+
+        // A run that is given up leaves data of a later instant behind.
+        _home.Execute(new SetSanCopy("c", MiB), new StartSanCopy("c"));
+        _home.Array.Wait(2);
+        _home.Execute(new PauseSanCopy("c"), new StartSanCopy("c", Snapshot: "second"), new DeleteSnapshot("second"));
+        _home.Array.Chassis.CutPower();
+        ExpectPushed(firstSector: 3, SizeBytes);
+        _home.Execute(new SetSanCopy("c", 0), new StartSanCopy("c", Snapshot: "first"));
+        ExpectPushed(firstSector: 1, SizeBytes);
+        _home.Execute(new DeleteSanCopy("c"));
+        Assert.Equal("first", Assert.Single(_home.Array.State.Config.Snapshots).Name);
+
+        void ExpectPushed(byte firstSector, long copied)
+        {
+            Await(SanCopyState.Complete);
+            _far.Expect("db", 0, 512, firstSector);
+            _far.Expect("db", 512, SizeBytes - 512, 1);
+            Assert.Equal(copied, Run.CopiedBytes);
+        }
+    }
+
+    [Fact]
+    public void A_target_is_found_by_its_host_name()
+    {
+        var create = new CreateSanCopy("c", "db", SanCopyDirection.Push, _target with { Address = "far.test:3260" });
+        Assert.Contains("cannot resolve the host name far.test", _home.Array.Refusal(create), StringComparison.Ordinal);
+        _world.Wan.Names["far.test"] = [IPAddress.Parse("192.0.2.1")];
+        _home.Execute(create);
+        Await(SanCopyState.Complete);
+        _far.Expect("db", 0, SizeBytes, 1);
+    }
+
     private void Create(bool pushes, long? bytesPerSecond, bool isIncremental = true) => _home.Execute(new CreateSanCopy(
         "c", "db", pushes ? SanCopyDirection.Push : SanCopyDirection.Pull, _target, isIncremental, bytesPerSecond,
         Overwrites: true));

@@ -1,13 +1,15 @@
 using System.Globalization;
-using System.Net;
 using System.Security.Cryptography;
 using Twinbay.Drivers.FrontEnd.Iscsi;
 
 namespace Twinbay.Drivers.FrontEnd.Outbound;
 
 /// <summary>A logical unit of another target.</summary>
-/// <param name="Address">An IP address and a port.</param>
-internal sealed record TargetAddress(string Address, string Name, int Lun, ChapCredential? Chap);
+/// <param name="Address">As <see cref="HostAddress"/> spells it.</param>
+internal sealed record TargetAddress(string Address, string Name, int Lun, ChapCredential? Chap)
+{
+    public const int DefaultPort = 3260;
+}
 
 /// <param name="Isid">A login with the same one ends the session before it, and all of that session's writes.</param>
 internal sealed record InitiatorIdentity(string Name, long Isid);
@@ -27,7 +29,7 @@ internal sealed class InitiatorLogin(InitiatorLink link, InitiatorIdentity self,
     public uint ExpStatSn { get; private set; }
 
     /// <summary>Where the target has sent the initiator instead.</summary>
-    public IPEndPoint? Redirect { get; private set; }
+    public HostAddress? Redirect { get; private set; }
 
     /// <summary>The most data that the target takes in a PDU.</summary>
     public int SegmentBytes =>
@@ -113,10 +115,10 @@ internal sealed class InitiatorLogin(InitiatorLink link, InitiatorIdentity self,
 
     private void Judge(int status)
     {
-        if (status >> 8 == 1
-            && IPEndPoint.TryParse(_answers.GetValueOrDefault("TargetAddress", "").Split(',')[0], out var address))
+        var portal = _answers.GetValueOrDefault("TargetAddress", "").Split(',')[0];
+        if (status >> 8 == 1 && HostAddress.Parse(portal, TargetAddress.DefaultPort) is { } address)
         {
-            Redirect = new IPEndPoint(address.Address, address.Port == 0 ? 3260 : address.Port);
+            Redirect = address;
         }
         else if (status != 0)
         {

@@ -1,4 +1,3 @@
-using System.Net;
 using Twinbay.Drivers.FrontEnd.Iscsi;
 using Twinbay.Drivers.FrontEnd.Scsi;
 
@@ -27,12 +26,15 @@ internal sealed class InitiatorSession(SpLoop loop, InitiatorLink link, Initiato
     public static async Op<InitiatorSession> Open(SpLoop loop, IReplicationPort port, InitiatorIdentity self,
         TargetAddress target)
     {
-        var address = IPEndPoint.Parse(target.Address);
+        var address = HostAddress.Parse(target.Address)!;
         for (var redirects = 0; redirects <= RedirectsMax; redirects++)
         {
-            var link = new InitiatorLink(loop, await port.Connect(address, InitiatorLink.Patience / 3)
-                ?? throw new TargetException($"Nothing answers at {address}. Check that the target is running.",
-                    isLasting: false));
+            var (connection, isResolved) = await address.Dial(port, InitiatorLink.Patience / 3);
+            var link = new InitiatorLink(loop, connection ?? throw new TargetException(
+                isResolved
+                    ? $"Nothing answers at {address}. Check that the target is running."
+                    : $"The array's machine cannot resolve the host name {address.Host}. Check it, or use an IP address.",
+                isLasting: false));
             var login = new InitiatorLogin(link, self, target);
             link.Deadline = loop.Now + (InitiatorLink.Patience / 3);
             link.Watch().Detach();

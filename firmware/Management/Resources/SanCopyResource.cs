@@ -1,5 +1,4 @@
 using System.Globalization;
-using System.Net;
 using System.Text.RegularExpressions;
 using Twinbay.Drivers.FrontEnd;
 using Twinbay.Drivers.FrontEnd.Outbound;
@@ -20,25 +19,24 @@ internal sealed record SanCopyInfo(
 
 internal sealed record CreateSanCopyRequest(
     string Name, string Lun, SanCopyDirection Direction, string Url, ChapCredential? Chap = null, bool Incremental = false,
-    long? Bandwidth = null, bool Overwrite = false, string? Pool = null);
+    long? Bandwidth = null, bool Overwrite = false, string? Pool = null, string? Snapshot = null);
 
-internal sealed record StartSanCopyRequest(bool Full = false);
+internal sealed record StartSanCopyRequest(bool Full = false, string? Snapshot = null);
 
 internal sealed record SetSanCopyRequest(long Bandwidth);
 
 internal static partial class SanCopyResource
 {
-    private const int DefaultPort = 3260;
-
     public static void Map(ApiRoutes routes)
     {
         routes.Get("/san-copies", (_, array) => array.Config.SanCopies.Select(session => Describe(array, session)));
         routes.Get("/san-copies/{name}", (call, array) => Describe(array, array.Config.SanCopy(call.Name)));
         routes.Taking<CreateSanCopyRequest>().Post("/san-copies", (call, body) => Change(call, body.Name, new CreateSanCopy(
             body.Name, body.Lun, body.Direction, Parse(body.Url, body.Chap), body.Incremental, body.Bandwidth, body.Overwrite,
-            body.Pool)));
+            body.Pool, body.Snapshot)));
         routes.Taking(new StartSanCopyRequest()).Post(
-            "/san-copies/{name}/start", (call, body) => Change(call, call.Name, new StartSanCopy(call.Name, body.Full)));
+            "/san-copies/{name}/start",
+            (call, body) => Change(call, call.Name, new StartSanCopy(call.Name, body.Full, body.Snapshot)));
         routes.Post("/san-copies/{name}/pause", call => Change(call, call.Name, new PauseSanCopy(call.Name)));
         routes.Post("/san-copies/{name}/resume", call => Change(call, call.Name, new ResumeSanCopy(call.Name)));
         routes.Taking<SetSanCopyRequest>().Patch("/san-copies/{name}",
@@ -56,19 +54,16 @@ internal static partial class SanCopyResource
     public static TargetAddress Parse(string url, ChapCredential? chap)
     {
         var parts = Url().Match(url.Trim()).Groups;
-        var host = parts["host"].Value.Replace("localhost", "127.0.0.1", StringComparison.OrdinalIgnoreCase);
-        return IPEndPoint.TryParse(host, out var address) && !address.Address.Equals(IPAddress.Any)
-            && !address.Address.Equals(IPAddress.IPv6Any)
+        return HostAddress.Parse(parts["host"].Value, TargetAddress.DefaultPort) is { } address
             && int.Parse(parts["lun"].Value, CultureInfo.InvariantCulture) is <= Export.NumberMax and var lun
-            ? new TargetAddress($"{new IPEndPoint(address.Address, address.Port == 0 ? DefaultPort : address.Port)}",
-                parts["target"].Value, lun, chap)
+            ? new TargetAddress($"{address}", parts["target"].Value, lun, chap)
             : throw new RefusedException(
                 Refusal.Invalid,
-                "That is not the URL of a LUN. Write it like iscsi://192.0.2.7:3260/iqn.2001-04.com.example:disks/1, " +
-                "with an IP address. CHAP credentials have options of their own.");
+                "That is not the URL of a LUN. Write it like iscsi://storage2:3260/iqn.2001-04.com.example:disks/1. " +
+                "CHAP credentials have options of their own.");
     }
 
-    [GeneratedRegex(@"^(?i:iscsi)://(?<host>[^/@\s]{1,64})/(?<target>[!-.0-~]{1,223})/(?<lun>[0-9]{1,5})/?$")]
+    [GeneratedRegex(@"^(?i:iscsi)://(?<host>[^/@\s]{1,260})/(?<target>[!-.0-~]{1,223})/(?<lun>[0-9]{1,5})/?$")]
     private static partial Regex Url();
 
     private static Task<SanCopyInfo?> Change(ApiCall call, string name, AdminCommand command) =>

@@ -31,6 +31,9 @@ internal sealed class SanCopyNoun
 
     private readonly Option<bool> _wait = Inputs.Flag("--wait", "Return once the copy is complete.");
 
+    private readonly Option<string> _snapshot =
+        Inputs.Text("--snapshot", "SNAPSHOT", "Push the image that this snapshot has of the LUN. Default: the LUN as it is.");
+
     public static Command Build() => new SanCopyNoun().AddVerbs();
 
     private static Option<long?> Bandwidth() =>
@@ -40,7 +43,7 @@ internal sealed class SanCopyNoun
     {
         AddCreate();
         var full = Inputs.Flag("--full", "Copy everything, even if the target has another disk there now.");
-        _copies.Add("start", "Run a copy again.", [_copies.Name, full, _wait], async call =>
+        _copies.Add("start", "Run a copy again.", [_copies.Name, full, _snapshot, _wait], async call =>
         {
             var copy = await call.Array.Read<SanCopyInfo>(_copies.Item(call));
             if (copy.Direction == SanCopyDirection.Pull)
@@ -48,8 +51,11 @@ internal sealed class SanCopyNoun
                 call.Confirm($"This replaces the data of the LUN {Names.Quote(copy.Lun)}.");
             }
 
-            return await Follow(call,
-                await call.Array.Change(HttpMethod.Post, _copies.Item(call, "start"), new() { ["full"] = call.Get(full) }));
+            return await Follow(call, await call.Array.Change(HttpMethod.Post, _copies.Item(call, "start"), new()
+            {
+                ["full"] = call.Get(full),
+                ["snapshot"] = call.Get(_snapshot),
+            }));
         });
         _copies.Add("pause", "Stop a run at its last checkpoint.", [_copies.Name], call =>
             call.Array.Change(HttpMethod.Post, _copies.Item(call, "pause")));
@@ -65,13 +71,14 @@ internal sealed class SanCopyNoun
 
     private void AddCreate()
     {
-        var from = Inputs.Text("--from", "URL", "Pull from iscsi://ADDRESS[:PORT]/TARGET/LUN.");
+        var from = Inputs.Text("--from", "URL", "Pull from iscsi://HOST[:PORT]/TARGET/LUN.");
         var to = Inputs.Text("--to", "URL", "Push a snapshot to that LUN of another target.");
         var overwrite = Inputs.Flag("--overwrite", "Let a pull replace the data of a LUN that exists.");
         var chap = new CredentialOptions("--chap", "the array logs in with");
         var options = new BodyOptions()
             .With("lun", Inputs.Text("--lun", "LUN", "This array's LUN. A pull makes it if there is none.").Require())
             .With("pool", Inputs.Text("--pool", "POOL", "The pool of a LUN that a pull makes. Default: the first."))
+            .With("snapshot", _snapshot)
             .With("incremental", Inputs.Flag("--incremental", "Later runs write only what has changed."))
             .With("bandwidth", Bandwidth())
             .With("overwrite", overwrite);

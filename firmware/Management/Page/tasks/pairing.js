@@ -32,7 +32,7 @@ async function codeOf({ site, values }, key, isAnswer) {
   const { id, name, addresses } = await get(site, '/identity');
   const reachable = values.addresses ?? addresses;
   if (reachable.some(address => /^(0\.0\.0\.0|\[::\]):/.test(address))) {
-    throw new Error(`This array listens on ${addresses.join(' and ')}. Give an IP address that the other can reach.`);
+    throw new Error(`This array listens on ${addresses.join(' and ')}. Give a host name or an IP address that the other can reach.`);
   }
   return encode({ id, name, addresses: reachable, key, isAnswer });
 }
@@ -44,7 +44,7 @@ const showCode = (sentence, code) => [
   h('p', sentence), copyable('Pairing code', code), note('warn', 'The code holds the link’s key. Treat it as a password.')];
 
 const ownAddresses = list('addresses', 'Where the other array reaches this one',
-  { optional: 'The addresses that it listens on', hint: 'IP:PORT of SP A and SP B, with a comma between.' });
+  { optional: 'The addresses that it listens on', hint: 'HOST:PORT of SP A and SP B, with a comma between.' });
 
 async function accept(context) {
   const { id, name, addresses, key, isAnswer } = context.values.offer;

@@ -23,14 +23,14 @@ internal static class PeerNoun
             new("Identity", "id") { IsDetail = true },
             new("Links", "links", Format) { IsDetail = true },
         ]);
-        var addresses = Inputs.Texts("--address", "IP:PORT", "Where this array reaches one of the peer's SPs. Repeatable.");
+        var addresses = Inputs.Texts("--address", "HOST:PORT", "Where this array reaches one of the peer's SPs. Repeatable.");
         var bandwidth = Inputs.Parsed(
             "--bandwidth", "RATE", "The most that an array sends: 100Mbit, 10MB/s or none.", Quantities.ParseBandwidth);
         var compression = Inputs.Parsed(
             "--compression", "none|lz4|zstd", "How an array compresses the data of syncs.", Quantities.ParseCompression);
         var remote = new RemoteOptions();
         var alias = Inputs.Text("--as", "NAME", "What the other array calls this one. Default: this array's name.");
-        var ownAddresses = Inputs.Texts("--local-address", "IP:PORT", "Where the peer reaches one of these SPs. Repeatable.");
+        var ownAddresses = Inputs.Texts("--local-address", "HOST:PORT", "Where the peer reaches one of these SPs. Repeatable.");
         var plain = Inputs.Flag("--plain", "Do not encrypt. Anyone on the network can read and change the data.");
         Symbol[] inputs = [peers.Name, .. remote.All, alias, addresses, ownAddresses, plain, bandwidth, compression];
         peers.Add("add", "Pair this array and another, or repair their pairing.", inputs, async call =>
