@@ -66,6 +66,9 @@ internal sealed record CreateLun(
 
     /// <summary>Null for the lowest that is free.</summary>
     public int? Number { get; init; }
+
+    /// <summary>The pool of a second copy of the same kind; null for none.</summary>
+    public string? CopyPool { get; init; }
 }
 
 /// <param name="Restripes">It then migrates within its pool, so that all of it lies on all the pool's drives.</param>

@@ -9,6 +9,9 @@ internal sealed record CreateSnapshot(string Name, ImmutableList<string> Luns) :
 
 internal sealed record DeleteSnapshot(string Name) : ReplicaCommand;
 
+/// <summary>Gives up the image of one LUN. The others keep their instant.</summary>
+internal sealed record RemoveSnapshotLun(string Name, string Lun) : ReplicaCommand;
+
 /// <summary>Rolls every LUN of the snapshot back, at one instant.</summary>
 /// <param name="Views">Active views of the snapshot, at most one for each LUN, whose writes are included.</param>
 /// <param name="TakesRecovery">A snapshot of the same instant comes first, so that the rollback can be undone.</param>

@@ -20,14 +20,15 @@ internal static class LunCommands
         ReplicaRules.Require(
             (command.Owner ?? owner) == owner,
             $"The deduplicated LUNs of a pool belong to one SP, which is SP {owner} here. Leave --owner out.");
+        var twin = command.CopyPool is null ? null : CopyCommands.BlankTwin(leader, volume, command, owner);
         await VolumeMaking.WithImage(leader, volume, async imageBytes =>
         {
             ReplicaRules.Require(
                 imageBytes is null || command.SizeBytes == 0 || command.SizeBytes == imageBytes,
                 $"The image has {Sizes.Format(imageBytes ?? 0)}, and a LUN of it has the same. Leave --size out.");
             CheckSize(imageBytes ?? lun.SizeBytes);
-            var made = lun.WithVolume(volume) with { SizeBytes = imageBytes ?? lun.SizeBytes, Owner = owner };
-            await SpaceChanges.Commit(leader, config => With(config, made).WithIdsOf(volume));
+            var made = lun.WithVolume(volume) with { SizeBytes = imageBytes ?? lun.SizeBytes, Owner = owner, Twin = twin };
+            await SpaceChanges.Commit(leader, config => With(config, made).WithIdsOf(twin?.Volume ?? volume));
         });
     }
 

@@ -11,6 +11,7 @@ internal static class ReplicaCommands
         {
             CreateSnapshot create => SnapshotCommands.Create(leader, create),
             DeleteSnapshot delete => SnapshotCommands.Delete(leader, delete),
+            RemoveSnapshotLun remove => SnapshotCommands.RemoveLun(leader, remove),
             RollBack rollBack => SnapshotCommands.RollBack(leader, rollBack),
             SetRollbackRate set => SnapshotCommands.SetRate(leader, set),
             AbandonRestore abandon => Restores.Abandon(leader, abandon),

@@ -16,29 +16,29 @@ internal static class SnapshotCommands
     public static Op Delete(Leader leader, DeleteSnapshot command) => leader.Change(config =>
     {
         var snapshot = config.Snapshot(command.Name);
-        CheckNotGold(snapshot);
-        Require(
-            !config.RollingBackTo(snapshot).Any(), $"A rollback to snapshot {snapshot.Name} is running. Wait until it ends.");
-        var session = config.SanCopies.Find(each => each.Run.SnapshotId == snapshot.Id);
-        Require(
-            session is null || snapshot.Failure is not null,
-            $"SAN copy {session?.Name} has yet to copy snapshot {snapshot.Name}. Let it finish, or delete it.");
-        var view = config.Luns.Find(lun => lun.View?.SnapshotId == snapshot.Id);
-        Require(
-            view is null || snapshot.Failure is not null,
-            $"View {view?.Name} shows snapshot {snapshot.Name}. " +
-            $"Delete the view first, or use `twinbay view deactivate {view?.Name}`.");
+        CheckUnused(config, snapshot, _ => true);
         return Without(config, [snapshot.Id]);
     });
 
-    /// <summary>Views of the snapshots become inactive.</summary>
-    public static ArrayConfig Without(ArrayConfig config, HashSet<int> ids) => config with
+    public static Op RemoveLun(Leader leader, RemoveSnapshotLun command) => leader.Change(config =>
     {
-        Snapshots = config.Snapshots.RemoveAll(snapshot => ids.Contains(snapshot.Id)),
-        Luns = config.Luns.ConvertAll(lun => lun.View is { SnapshotId: { } id } view && ids.Contains(id)
-            ? lun with { View = view with { SnapshotId = null } }
-            : lun),
-    };
+        var snapshot = config.Snapshot(command.Name);
+        var lun = MemberLun(config, snapshot, command.Lun);
+        Require(
+            snapshot.Members.Count > 1,
+            $"Snapshot {snapshot.Name} has no other LUN than {lun.Name}. Use `twinbay snapshot delete {snapshot.Name}`.");
+        bool IsOfLun(ViewConfig view) => (view.SnapshotId, view.SourceId) == (snapshot.Id, lun.Id);
+        CheckUnused(config, snapshot, IsOfLun);
+        var rest = snapshot with { Members = snapshot.Members.RemoveAll(member => member.LunId == lun.Id) };
+        return WithInactive(config, IsOfLun) with { Snapshots = config.Snapshots.Replace(snapshot, rest) };
+    });
+
+    /// <summary>Views of the snapshots become inactive.</summary>
+    public static ArrayConfig Without(ArrayConfig config, HashSet<int> ids) =>
+        WithInactive(config, view => view.SnapshotId is { } id && ids.Contains(id)) with
+        {
+            Snapshots = config.Snapshots.RemoveAll(snapshot => ids.Contains(snapshot.Id)),
+        };
 
     public static async Op RollBack(Leader leader, RollBack command)
     {
@@ -63,6 +63,29 @@ internal static class SnapshotCommands
         ? throw new RefusedException(Refusal.Invalid, "The limit of a reserve cannot be negative. Give a size.")
         : leader.Change(config =>
             config.WithPool(config.Pool(command.Pool).Id, pool => pool with { ReserveLimitBytes = command.LimitBytes }));
+
+    /// <param name="counts">Which of its views would lose their image.</param>
+    private static void CheckUnused(ArrayConfig config, SnapshotConfig snapshot, Predicate<ViewConfig> counts)
+    {
+        CheckNotGold(snapshot);
+        Require(
+            !config.RollingBackTo(snapshot).Any(), $"A rollback to snapshot {snapshot.Name} is running. Wait until it ends.");
+        var session = config.SanCopies.Find(each => each.Run.SnapshotId == snapshot.Id);
+        Require(
+            session is null || snapshot.Failure is not null,
+            $"SAN copy {session?.Name} has yet to copy snapshot {snapshot.Name}. Let it finish, or delete it.");
+        var view = config.Luns.Find(lun => lun.View?.SnapshotId == snapshot.Id && counts(lun.View));
+        Require(
+            view is null || snapshot.Failure is not null,
+            $"View {view?.Name} shows snapshot {snapshot.Name}. " +
+            $"Delete the view first, or use `twinbay view deactivate {view?.Name}`.");
+    }
+
+    private static ArrayConfig WithInactive(ArrayConfig config, Predicate<ViewConfig> matches) => config with
+    {
+        Luns = config.Luns.ConvertAll(
+            lun => lun.View is { } view && matches(view) ? lun with { View = view with { SnapshotId = null } } : lun),
+    };
 
     private static ArrayConfig StartRollback(ArrayConfig config, RollBack command, DateTimeOffset now)
     {

@@ -39,6 +39,7 @@ public sealed class ReplicaCommandTests : FakeSpFixture
     [InlineData("view create w", 2, "--lun")]
     [InlineData("view delete one --yes", 1, "no view named 'one'")]
     [InlineData("clone delete one --yes", 1, "no clone named 'one'")]
+    [InlineData("snapshot remove-lun monday --lun one", 2, "--yes")]
     [InlineData("clone fracture", 2, "fracture")]
     [InlineData("clone fracture c --wiat", 2, "'--wiat'")]
     [InlineData("clone fracture one --wait", 1, "no clone named 'one'")]
@@ -66,6 +67,7 @@ public sealed class ReplicaCommandTests : FakeSpFixture
             ("lun abandon-restore one -y", new AbandonRestore("one")),
             ("view create v --lun one", new CreateView("v", "one", null)),
             ("view activate v --snapshot monday", new ActivateView("v", "monday")),
+            ("snapshot remove-lun monday --lun one -y", new RemoveSnapshotLun("monday", "one")),
             ("view deactivate v", new DeactivateView("v")),
             ("clone create c --lun one --pool p", new CreateClone("c", "one", "p", CopyRate.High)),
             ("clone fracture c d", new FractureClones(["c", "d"])),
@@ -183,6 +185,30 @@ public sealed class ReplicaCommandTests : FakeSpFixture
         };
         Assert.Equal("c", (await Run("clone fracture c --wait --json")).Json.Text("name"));
         Assert.Equal(3, Sp.Commands.Count);
+    }
+
+    [Fact]
+    public async Task A_fracture_waits_for_the_mirror_that_syncs_to_its_source()
+    {
+        var leg = new LegConfig(Guid.Empty, 0, 1, SyncScope.Marked, LegState.InStep);
+        var mirror = new MirrorConfig(Guid.Empty, "m", ReplicationMode.Sync, new(), [new(2, Guid.Empty)], [leg]);
+        void Report(bool isWhole, MirrorCondition condition)
+        {
+            Sp.Config = Sp.Config with { Mirrors = [mirror with { Secondary = new(isWhole) }] };
+            Sp.Mirror = new(default, condition, false, isWhole, [new(leg.PeerId, default, condition, true, 0, 0, null)]);
+        }
+
+        Report(isWhole: false, MirrorCondition.Synchronizing);
+        Sp.Copy = new CopyState(0, 9, true, IoStatus.Ok);
+        Assert.Equal("m", (await Run("clone show c --json")).Json.Text("syncingMirror"));
+        var polls = 0;
+        Sp.BeforeInspect = () =>
+        {
+            Report(++polls > 5, polls > 5 ? MirrorCondition.Normal : MirrorCondition.Synchronizing);
+            return Task.CompletedTask;
+        };
+        Sp.BeforeExecute = () => polls > 5 ? Task.CompletedTask : throw new RefusedException(Refusal.Invalid, "Too early.");
+        (await Run("clone fracture c --wait")).Succeeded();
     }
 
     [Fact]

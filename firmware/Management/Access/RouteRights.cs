@@ -15,7 +15,7 @@ internal static class RouteRights
         (Role.Monitor, ["CHANGE /session*", "CHANGE /arrays/*"]),
         (Role.LocalReplication,
         [
-            "POST /snapshots", "DELETE /snapshots/{name}", "POST /views/{name}/activate", "POST /views/{name}/deactivate",
+            "POST /snapshots", "DELETE /snapshots/*", "POST /views/{name}/activate", "POST /views/{name}/deactivate",
             "POST /clones/{name}/sync", "POST /fractures", "PUT /labels/snapshot/{name}",
         ]),
         (Role.Replication,

@@ -26,6 +26,9 @@ internal sealed record CloneInfo(
 {
     /// <summary>Its place among its source's clones, from 0.</summary>
     public int Slot { get; init; }
+
+    /// <summary>The mirror whose sync has left its source, and so this clone, without a usable image for now.</summary>
+    public string? SyncingMirror { get; init; }
 }
 
 internal sealed record CreateCloneRequest(string Name, string Lun, string? Pool = null, CopyRate? Rate = null);
@@ -92,6 +95,8 @@ internal static class CloneResource
             array.UrlsOf(clone))
         {
             Slot = clone.Cloning.Slot,
+            SyncingMirror = !clone.Cloning.IsFractured && array.Config.MirrorOf(source) is { Secondary: { } own } mirror
+                && (!own.IsWhole || mirror.IsJoining(source.Id)) ? mirror.Name : null,
         };
     }
 }

@@ -78,7 +78,8 @@ internal sealed record LunExportInfo(string Group, int Id);
 
 internal sealed record CreateLunRequest(
     string Name, long? Size = null, string? Pool = null, bool Thick = false, SpId? Owner = null, SyncPolicy? Sync = null,
-    VolumeKind? Kind = null, Codec? Codec = null, VolumeLayout? Layout = null, string? Image = null, int? Number = null);
+    VolumeKind? Kind = null, Codec? Codec = null, VolumeLayout? Layout = null, string? Image = null, int? Number = null,
+    string? CopyPool = null);
 
 internal sealed record GrowLunRequest(long Size, bool Restripe = false);
 
@@ -125,6 +126,7 @@ internal static class LunResource
         {
             Spec = CopyResource.Spec(pool: null, body.Kind, body.Codec, body.Layout, body.Image),
             Number = body.Number,
+            CopyPool = body.CopyPool,
         };
 
     private static AdminCommand Set(string name, SetLunRequest body) =>

@@ -55,6 +55,8 @@ internal static class SnapshotResource
         routes.Taking(new RollBackRequest()).Post("/snapshots/{name}/rollback", RollBack);
         routes.Taking<SetRateRequest>().Patch(
             "/snapshots/{name}", (call, body) => Change(call, call.Name, new SetRollbackRate(call.Name, body.Rate)));
+        routes.Delete(
+            "/snapshots/{name}/luns/{lun}", call => Change(call, call.Name, new RemoveSnapshotLun(call.Name, call["lun"])));
         routes.Delete("/snapshots/{name}", call => call.Execute(new DeleteSnapshot(call.Name)));
     }
 

@@ -181,7 +181,7 @@ internal sealed class Commander(Scene scene, Supervisor sps, Workload workload)
         }
 
         var isExcused = failure == SnapshotFailure.Damaged
-            ? snapshot.Parts.Exists(part => part.Lun.MayBeDamaged)
+            ? snapshot.MayBeDamaged
             : failure is not null && snapshot.MayFail(Model);
         if (!isExcused)
         {

@@ -36,9 +36,10 @@ internal sealed class ReplicaOrders(Scene scene, Supervisor sps, Workload worklo
     }
 
     /// <summary>Only one that has failed may go while views show it, and they become inactive.</summary>
-    public async Op DeleteSnapshot(SnapshotModel snapshot)
+    /// <param name="only">The one part that goes; null for all.</param>
+    public async Op DeleteSnapshot(SnapshotModel snapshot, SnapshotPart? only = null)
     {
-        var views = Model.Luns.FindAll(lun => lun.Facts!.Snapshot == snapshot.Name);
+        var views = Model.Luns.FindAll(lun => lun.Facts!.Snapshot == snapshot.Name && (only is null || lun.Source == only.Lun));
         var mayHaveFailed = snapshot.Failure is not null || MayFail(snapshot);
         views.ForEach(view => view.Closed.Set(view.Closed.Holds || mayHaveFailed, scene.World.Now));
         var order = new Order(new DeleteSnapshot(snapshot.Name))
@@ -48,7 +49,14 @@ internal sealed class ReplicaOrders(Scene scene, Supervisor sps, Workload worklo
             Changes = views.ConvertAll(view => Order.Changing(view, facts => facts with { Snapshot = null })),
             IsForbidden = views.Count > 0 && !mayHaveFailed,
         };
-        scene.CountPath(await commander.Apply(order), "snapshot deleted");
+        order = only is null ? order : order with
+        {
+            Command = new RemoveSnapshotLun(snapshot.Name, only.Lun.Name),
+            IsWhole = config => config.Snapshot(snapshot.Name).Members.Count < snapshot.Parts.Count,
+            Adopt = () => snapshot.Parts.Remove(only),
+            IsForbidden = order.IsForbidden || snapshot.Parts.Count == 1,
+        };
+        scene.CountPath(await commander.Apply(order), only is null ? "snapshot deleted" : "a LUN left a snapshot");
     }
 
     /// <summary>Lets a schedule run for a while. Each snapshot that it leaves may be of any instant in that time.</summary>

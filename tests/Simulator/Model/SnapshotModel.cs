@@ -12,10 +12,14 @@ internal sealed class SnapshotModel
 
     private readonly TimeSpan _since;
 
+    /// <summary>One that has left may have made it fail before.</summary>
+    private readonly List<LunModel> _luns;
+
     public SnapshotModel(string name, IEnumerable<LunModel> luns, Instant instant, TimeSpan now)
     {
         (Name, Instant, _since) = (name, instant, now);
         Parts = [.. luns.Select(lun => new SnapshotPart(lun, instant.Take(lun.Contents), lun.Facts!.SizeBytes))];
+        _luns = Parts.ConvertAll(part => part.Lun);
         Parts.ForEach(part => part.Lun.PromiseReserve(ReserveUse.SavedChunks, part.SizeBytes + ChunkBytes));
     }
 
@@ -28,8 +32,10 @@ internal sealed class SnapshotModel
     /// <summary>As the configuration last said.</summary>
     public SnapshotFailure? Failure { get; set; }
 
+    public bool MayBeDamaged => _luns.Exists(lun => lun.MayBeDamaged);
+
     public SnapshotPart? PartOf(LunModel? lun) => Parts.Find(part => part.Lun == lun);
 
-    public bool MayFail(ArrayModel model) => model.FileSystemFull.HeldSince(_since) || Parts.Exists(part =>
-        part.Lun.MayBeDamaged || part.Lun.Pools.Exists(pool => pool.MayBeFull || pool.ReserveMayHaveBeenFull(_since)));
+    public bool MayFail(ArrayModel model) => model.FileSystemFull.HeldSince(_since) || _luns.Exists(lun =>
+        lun.MayBeDamaged || lun.Pools.Exists(pool => pool.MayBeFull || pool.ReserveMayHaveBeenFull(_since)));
 }

@@ -3,6 +3,8 @@ using System.Net;
 using System.Text.Json;
 using System.Text.Json.Nodes;
 using Twinbay.Firmware.Administration;
+using Twinbay.Firmware.Configuration;
+using Twinbay.Firmware.Management.Resources;
 using Twinbay.Loader.Cli;
 using Twinbay.Loader.Client;
 
@@ -20,6 +22,7 @@ internal static class CloneNoun
             new("Name", "name"),
             new("State", "state"),
             new("Source", "source"),
+            new("Syncing mirror", "syncingMirror") { IsDetail = true },
             new("Size", "size", Field.Size),
             new("Used", "used", Field.Size) { IsDetail = true },
             new("Pool", "pool"),
@@ -107,6 +110,11 @@ internal static class CloneNoun
         ?? throw new CommandException(
             $"There is no clone named {Names.Quote(name)}, or no longer. `twinbay clone list` shows those there are.");
 
+    /// <summary>One that is held up is not waited for, and the array then says why it refuses.</summary>
+    private static bool IsSyncing(MirrorInfo mirror) => mirror is { Gold: not null } or { Promotable: false }
+        && mirror is { Role: MirrorRole.Secondary, Peers: [{ Reachable: true, Problem: null }] }
+        && mirror.Condition is MirrorCondition.Synchronizing or MirrorCondition.Updating;
+
     private static Task<JsonElement?> Fracture(Call call, string[] names) =>
         call.Array.Change(HttpMethod.Post, new ApiPath("fractures"), new() { ["clones"] = Printer.List(names) });
 
@@ -117,7 +125,10 @@ internal static class CloneNoun
         {
             foreach (var name in names)
             {
-                await Settle(call, name);
+                if ((await Settle(call, name)).As<CloneInfo>().SyncingMirror is { } mirror)
+                {
+                    await call.Array.Until(new ApiPath("mirrors", mirror), item => !IsSyncing(item.As<MirrorInfo>()));
+                }
             }
 
             try

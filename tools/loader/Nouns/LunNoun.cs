@@ -102,7 +102,8 @@ internal static class LunNoun
     private static void AddCreate(Noun luns)
     {
         var size = Inputs.Size("Its size, such as 10G or 1.5T. An image has its own.");
-        var spec = CopyVerbs.Spec("The pool that holds it. Default: the first.");
+        var spec = CopyVerbs.Spec("The pool that holds it. Default: the first.")
+            .With("copyPool", Inputs.Text("--copy-pool", "POOL", "Keep a second copy of the same kind in this pool."));
         var thick = Inputs.Flag("--thick", "Reserve all its space now, so that no write can run out.");
         var owner = Inputs.Sp("--owner", "The SP that serves it. Default: the one with fewer LUNs.");
         var sync = Inputs.Sync();

@@ -45,6 +45,13 @@ internal static class SnapshotNoun
         var rate = Inputs.Rate("--rate", "How hard the copy presses on the drives.").Require();
         snapshots.Add("set", "Change the rate of a running rollback.", [snapshots.Name, rate], call =>
             call.Array.Change(HttpMethod.Patch, snapshots.Item(call), new() { ["rate"] = Inputs.Spell(call.Get(rate)) }));
+        var leaving = Inputs.Text("--lun", "LUN", "The LUN whose image is given up.").Require();
+        snapshots.Add("remove-lun", "Give up one LUN's image, and keep the others'.", [snapshots.Name, leaving], call =>
+        {
+            var member = call.Get(leaving)!;
+            call.Confirm($"This deletes the image of {Names.Quote(member)} in {Names.Quote(call.Get(snapshots.Name))}.");
+            return call.Array.Change(HttpMethod.Delete, snapshots.Item(call, "luns", member));
+        });
         snapshots.Command.Add(DiffCommand.Build());
         snapshots.AddDelete("Delete a snapshot, and free the chunks that no other needs.");
         return snapshots.Command;

@@ -166,6 +166,7 @@ internal static class CloneVerbs
         var (state, condition) = clone.State switch
         {
             CloneCondition.Fractured => ("Consistent", "Administratively Fractured"),
+            CloneCondition.Synchronized when clone.SyncingMirror is not null => ("Remote Mirror Syncing", "Normal"),
             CloneCondition.Synchronized => ("Synchronized", "Normal"),
             CloneCondition.Synchronizing => ("Synchronizing", "Synchronizing"),
             _ => ("Reverse-Synchronizing", "Reverse-Synchronizing"),
