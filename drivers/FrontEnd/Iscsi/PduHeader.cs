@@ -20,6 +20,7 @@ internal enum Opcode : byte
     DataIn = 0x25,
     LogoutResponse = 0x26,
     ReadyToTransfer = 0x31,
+    AsyncMessage = 0x32,
     Reject = 0x3F,
 }
 
@@ -101,7 +102,13 @@ internal struct PduHeader
 
     public readonly uint StatSn => Get(24);
 
+    public readonly uint ExpCmdSn => Get(28);
+
+    public readonly uint MaxCmdSn => Get(32);
+
     public readonly uint RefCmdSn => Get(32);
+
+    public readonly byte AsyncEvent => this[36];
 
     /// <summary>Also R2TSN and ExpDataSN.</summary>
     public uint DataSn { readonly get => Get(36); set => Set(36, value); }

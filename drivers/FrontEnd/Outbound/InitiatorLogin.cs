@@ -28,6 +28,8 @@ internal sealed class InitiatorLogin(InitiatorLink link, InitiatorIdentity self,
 
     public uint ExpStatSn { get; private set; }
 
+    public uint MaxCmdSn { get; private set; }
+
     /// <summary>Where the target has sent the initiator instead.</summary>
     public HostAddress? Redirect { get; private set; }
 
@@ -82,9 +84,12 @@ internal sealed class InitiatorLogin(InitiatorLink link, InitiatorIdentity self,
                 "0x" + Convert.ToHexStringLower(Authenticator.Respond(HashAlgorithmName.MD5, (byte)identifier, chap, challenge))),
         ],
         _ when _offered.Contains(pair.Key) || pair.Key.StartsWith("Target", StringComparison.Ordinal)
-            || Authenticator.Owns(pair.Key) => [],
+            || Authenticator.Owns(pair.Key) || SessionParameters.IsRemark(pair.Key)
+            || pair.Key == SessionParameters.SegmentKey => [],
         ("FirstBurstLength", _) => [pair with { Value = "Irrelevant" }],
-        _ => [pair with { Value = "NotUnderstood" }],
+
+        // No key of the RFC may go as not understood (section 6.2), and older targets offer markers.
+        _ => [pair with { Value = new SessionParameters().Negotiate(pair) }],
     };
 
     /// <summary>Returns the stage that follows, and what the target said.</summary>
@@ -110,6 +115,7 @@ internal sealed class InitiatorLogin(InitiatorLink link, InitiatorIdentity self,
         var pairs = text.TakeRequest() ?? throw Refusal("its answer is malformed");
         pairs.ForEach(pair => _answers[pair.Key] = pair.Value);
         Judge((int)reply.LoginStatus);
+        MaxCmdSn = reply.MaxCmdSn;
         return (reply.Has(PduFlags.Transit) ? reply.Flags & 3 : stage, pairs);
     }
 

@@ -7,7 +7,9 @@ namespace Twinbay.Drivers.FrontEnd.Outbound;
 /// <param name="InBytes">How much data came.</param>
 internal readonly record struct TargetReply(ScsiStatus Status, int SenseKey, int Code, int InBytes)
 {
-    public bool IsGood => Status == ScsiStatus.Good;
+    private const int RecoveredError = 1;
+
+    public bool IsGood => Status == ScsiStatus.Good || (Status == ScsiStatus.CheckCondition && SenseKey == RecoveredError);
 
     public override string ToString() =>
         Status == ScsiStatus.CheckCondition ? $"sense {SenseKey:X}/{Code:X4}" : $"status {(int)Status:X2}";
@@ -17,11 +19,13 @@ internal readonly record struct TargetReply(ScsiStatus Status, int SenseKey, int
 internal sealed class InitiatorSession(SpLoop loop, InitiatorLink link, InitiatorLogin login, int lun)
 {
     private const int RedirectsMax = 4;
-    private const Opcode AsyncMessage = (Opcode)0x32;
+    private const byte LogoutRequested = 1, NegotiationRequested = 4;
 
     private readonly ulong _lun = (ulong)(lun < 256 ? lun : 0x4000 | lun) << 48;
     private uint _cmdSn = InitiatorLogin.FirstCmdSn;
+    private uint _maxCmdSn = login.MaxCmdSn;
     private uint _expStatSn = login.ExpStatSn;
+    private bool _isAskedToLeave;
 
     public static async Op<InitiatorSession> Open(SpLoop loop, IReplicationPort port, InitiatorIdentity self,
         TargetAddress target)
@@ -53,11 +57,23 @@ internal sealed class InitiatorSession(SpLoop loop, InitiatorLink link, Initiato
             isLasting: true);
     }
 
-    public void Close() => link.Close();
+    /// <summary>Logs out in the background, unless a command was broken off.</summary>
+    public void Close()
+    {
+        if (link.Deadline is null)
+        {
+            LogOut().Detach();
+        }
+        else
+        {
+            link.Close();
+        }
+    }
 
     public async Op<TargetReply> Run(byte[] cdb, ReadOnlyMemory<byte> dataOut, Memory<byte> dataIn)
     {
         link.Deadline = loop.Now + InitiatorLink.Patience;
+        await AwaitWindow();
         var flags = PduFlags.Final | (int)TaskAttribute.Simple | (dataIn.IsEmpty
             ? 0 : PduFlags.Read) | (dataOut.IsEmpty ? 0 : PduFlags.Write);
         var (tag, received) = (_cmdSn & int.MaxValue, 0);
@@ -71,9 +87,7 @@ internal sealed class InitiatorSession(SpLoop loop, InitiatorLink link, Initiato
         await link.Send(command);
         while (true)
         {
-            var (pdu, data) = await link.Receive();
-            var hasStatus = pdu.Opcode == Opcode.ScsiResponse || (pdu.Opcode == Opcode.DataIn && pdu.Has(PduFlags.HasStatus));
-            _expStatSn = hasStatus || pdu.Opcode == AsyncMessage ? pdu.StatSn + 1 : _expStatSn;
+            var (pdu, data) = await Receive();
             switch (pdu.Opcode)
             {
                 case Opcode.DataIn when pdu.Tag == tag && pdu.Offset == received && data.Length <= dataIn.Length - received:
@@ -83,26 +97,15 @@ internal sealed class InitiatorSession(SpLoop loop, InitiatorLink link, Initiato
                 case Opcode.ReadyToTransfer when pdu.Tag == tag && (long)pdu.Offset + pdu.Count <= dataOut.Length:
                     await Transfer(pdu, dataOut.Slice((int)pdu.Offset, (int)pdu.Count));
                     break;
-                case Opcode.NopIn when pdu.TransferTag != PduHeader.NoTag:
-                    var pong = new PduHeader(Opcode.NopOut, PduFlags.Final, PduHeader.NoTag)
-                    {
-                        IsImmediate = true,
-                        Lun = pdu.Lun,
-                        TransferTag = pdu.TransferTag
-                    };
-                    pong.SetSequence(_cmdSn, _expStatSn, 0);
-                    await link.Send(pong);
-                    break;
-                case Opcode.NopIn or AsyncMessage:
+                case Opcode.NopIn or Opcode.AsyncMessage:
                 case Opcode.ScsiResponse when pdu.Tag == tag && pdu.Response == 0
                     && (dataOut.IsEmpty || pdu.Status != 0 || !pdu.Has(PduFlags.Underflow)):
                     break;
                 default:
-                    throw new TargetException($"The target broke off a command, with a PDU of type {(int)pdu.Opcode:X2}.",
-                        isLasting: false);
+                    throw BrokenOff(pdu);
             }
 
-            if (hasStatus)
+            if (HasStatus(pdu))
             {
                 link.Deadline = null;
                 return ReplyOf((ScsiStatus)pdu.Status, pdu.Opcode == Opcode.ScsiResponse ? data.Span : [], received);
@@ -115,6 +118,75 @@ internal sealed class InitiatorSession(SpLoop loop, InitiatorLink link, Initiato
         data.Length >= 6 && (data[2] & 0x7E) == 0x72 ? new(status, data[3] & 0xF, (data[4] << 8) | data[5], received)
         : data.Length >= 16 ? new(status, data[4] & 0xF, (data[14] << 8) | data[15], received)
         : new(status, 0, 0, received);
+
+    private static bool HasStatus(in PduHeader pdu) =>
+        pdu.Opcode == Opcode.ScsiResponse || (pdu.Opcode == Opcode.DataIn && pdu.Has(PduFlags.HasStatus));
+
+    private static TargetException BrokenOff(in PduHeader pdu) =>
+        new($"The target broke off a command, with a PDU of type {(int)pdu.Opcode:X2}.", isLasting: false);
+
+    /// <summary>A target ignores a command beyond its window (RFC 7143, section 4.2.2.1).</summary>
+    private async Op AwaitWindow()
+    {
+        while (HostLink.Precedes(_maxCmdSn, _cmdSn) && !_isAskedToLeave)
+        {
+            if (await Receive() is ({ Opcode: not (Opcode.NopIn or Opcode.AsyncMessage) } stray, _))
+            {
+                throw BrokenOff(stray);
+            }
+        }
+
+        if (_isAskedToLeave)
+        {
+            link.Deadline = null;
+            throw new TargetException("The target asked for a new login.", isLasting: false);
+        }
+    }
+
+    /// <summary>Also follows the sequence numbers, answers a ping, and notes a request to leave.</summary>
+    private async Op<(PduHeader Header, ReadOnlyMemory<byte> Data)> Receive()
+    {
+        var (pdu, data) = await link.Receive();
+        _expStatSn = HasStatus(pdu) || pdu.Opcode == Opcode.AsyncMessage ? pdu.StatSn + 1 : _expStatSn;
+        _isAskedToLeave |= pdu is { Opcode: Opcode.AsyncMessage, AsyncEvent: LogoutRequested or NegotiationRequested };
+        if (HostLink.Precedes(_maxCmdSn, pdu.MaxCmdSn) && !HostLink.Precedes(pdu.MaxCmdSn, pdu.ExpCmdSn - 1))
+        {
+            _maxCmdSn = pdu.MaxCmdSn;
+        }
+
+        if (pdu is { Opcode: Opcode.NopIn, TransferTag: not PduHeader.NoTag })
+        {
+            await SendImmediate(
+                new(Opcode.NopOut, PduFlags.Final, PduHeader.NoTag) { Lun = pdu.Lun, TransferTag = pdu.TransferTag });
+        }
+
+        return (pdu, data);
+    }
+
+    private Op SendImmediate(PduHeader header)
+    {
+        header.IsImmediate = true;
+        header.SetSequence(_cmdSn, _expStatSn, 0);
+        return link.Send(header);
+    }
+
+    private async Op LogOut()
+    {
+        link.Deadline = loop.Now + (InitiatorLink.Patience / 3);
+        try
+        {
+            await SendImmediate(new PduHeader(Opcode.LogoutRequest, PduFlags.Final, 0));
+            while ((await link.Receive()).Header.Opcode != Opcode.LogoutResponse)
+            {
+            }
+        }
+        catch (TargetException)
+        {
+            // The end of the connection ends the session just as well.
+        }
+
+        link.Close();
+    }
 
     private async Op Transfer(PduHeader ready, ReadOnlyMemory<byte> data)
     {

@@ -73,9 +73,16 @@ internal sealed class RemoteLun(SpLoop loop, InitiatorSession session) : IBlockD
         const byte Unmap = 0x08;
         var cdb = Cdb(WriteSame16, offset, length);
         cdb[1] = _unmapsToZeros ? Unmap : (byte)0;
-        _writesSame = _writesSame && (await Run(cdb, new byte[SectorBytes], default)).IsGood;
-        _isUnflushed = true;
-        return _writesSame ? IoStatus.Ok : await Write(offset, new byte[length]);
+        if (_writesSame && await Run(cdb, new byte[SectorBytes], default) is { SenseKey: not IllegalRequest } reply)
+        {
+            // Any other failure may be a deferred error, which tells once of an earlier write that was lost.
+            Check(reply, true, $"a write of zeros at byte {offset}");
+            _isUnflushed = true;
+            return IoStatus.Ok;
+        }
+
+        _writesSame = false;
+        return await Write(offset, new byte[length]);
     }
 
     /// <summary>A target with no cache need not know the command.</summary>
