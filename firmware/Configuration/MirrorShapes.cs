@@ -40,14 +40,6 @@ internal static class MirrorShapes
 
     public static int ImageCount(this ArrayConfig config) => config.Mirrors.Sum(mirror => mirror.Members.Count);
 
-    /// <summary>Its LUNs, with their views and clones.</summary>
-    public static List<LunConfig> FamiliesOf(this ArrayConfig config, MirrorConfig mirror)
-    {
-        var ids = mirror.Members.Select(member => member.LunId).ToHashSet();
-        return [.. config.Luns.Where(lun =>
-            ids.Contains(lun.Id) || (lun.SourceId() is { } id && ids.Contains(id) && ids.Add(lun.Id)))];
-    }
-
     public static bool IsRestoring(this ArrayConfig config, MirrorConfig mirror) =>
         config.LunsOf(mirror).Exists(lun => lun.Restore is not null);
 
