@@ -86,13 +86,28 @@ internal static class MirrorMaking
         }
 
         var planned = Changed(config, mirror);
-        foreach (var leg in mirror.Legs)
+        var agreed = new List<Guid>();
+        try
         {
-            await leader.Mirrors.SiteOf(leg.PeerId)
-                .Ask(RequestFor(leader, planned, command.Options with { SkipsFirstSync = false }, added));
-        }
+            foreach (var leg in mirror.Legs)
+            {
+                await leader.Mirrors.SiteOf(leg.PeerId)
+                    .Ask(RequestFor(leader, planned, command.Options with { SkipsFirstSync = false }, added));
+                agreed.Add(leg.PeerId);
+            }
 
-        await MirrorCommands.Change(leader, mirror.Id, Changed);
+            await MirrorCommands.Change(leader, mirror.Id, Changed);
+        }
+        catch (RefusedException) when (removed.Count == 0 && leader.Config.MirrorById(mirror.Id)?.Members == mirror.Members)
+        {
+            // They would be left unable to sync or be promoted. Their new LUNs stay, as ordinary ones.
+            foreach (var peerId in agreed)
+            {
+                await SiteChannel.Ask(leader.Node, peerId, RequestFor(leader, mirror, new SecondaryOptions()), Site.Patience);
+            }
+
+            throw;
+        }
     }
 
     private static async Op CommitAlone(Leader leader, Func<ArrayConfig, ArrayConfig> prepare)

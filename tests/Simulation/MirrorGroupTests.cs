@@ -58,6 +58,24 @@ public sealed class MirrorGroupTests
     }
 
     [Fact]
+    public void An_addition_that_the_second_secondary_refuses_leaves_the_first_at_work()
+    {
+        var rig = InStep(arrays: 3);
+        var third = rig.Arrays[2];
+        rig.East.Execute(new AddSecondary(Name, third.Name, new()));
+        rig.East.AwaitInStep();
+        rig.East.Create(Added, MiB);
+        third.Create(Added, 2 * MiB);
+        rig.East.Execute(new SuspendMirror(Name));
+        Assert.Contains("more than the primary", rig.East.Array.Refusal(new ChangeMirrorLuns(Name, [Added], [], new())));
+        Assert.True(rig.West.MirrorState().IsPromotable);
+        rig.East.Fill(2);
+        rig.East.Execute(new SyncMirror(Name));
+        rig.East.AwaitInStep();
+        rig.ExpectOnWest(0, MiB, 2);
+    }
+
+    [Fact]
     public void A_secondary_may_give_the_LUNs_other_names()
     {
         var rig = new MirrorRig();

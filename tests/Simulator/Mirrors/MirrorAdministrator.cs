@@ -313,6 +313,7 @@ internal sealed class MirrorAdministrator(Scene scene, Campus campus, MirrorOrde
         }
 
         await orders.Rejoin(primary, side, Random.Pick<LunModel>(side.Luns));
+        scene.Count("path: a LUN was joining");
         await (Random.Chance(0.6) ? Give(primary, new SyncMirror(Mirror.Name)) : Op.Done);
         await scene.Pause(0.1);
         await campus.Links.WhileCut(primary.Site, side.Site, null, () => PromoteAndRead(side, PromoteKind.LocalOnly));
