@@ -1,4 +1,3 @@
-using System.Collections.Immutable;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Peer;
 
@@ -13,14 +12,18 @@ namespace Twinbay.Firmware.Cluster;
 internal sealed record ApplyView(ClusterView View, long Base, Splice<LunConfig> Luns, Splice<GroupConfig> Groups,
     Splice<SnapshotConfig> Snapshots, Splice<MirrorConfig> Mirrors, Splice<LabelConfig>? Labels = null) : Request<bool>
 {
-    public static ApplyView Of(ClusterView view, ArrayConfig known) => new(
+    /// <summary>From this level of the messages between SPs on, a splice may have several runs.</summary>
+    private const int RunsLevel = 2;
+
+    /// <param name="level">The newest that the follower speaks.</param>
+    public static ApplyView Of(ClusterView view, ArrayConfig known, int level) => new(
         view with { Config = view.Config with { Luns = [], Groups = [], Snapshots = [], Mirrors = [], Labels = [] } },
         known.Sequence,
-        Splice<LunConfig>.Between(known.Luns, view.Config.Luns),
-        Splice<GroupConfig>.Between(known.Groups, view.Config.Groups),
-        Splice<SnapshotConfig>.Between(known.Snapshots, view.Config.Snapshots),
-        Splice<MirrorConfig>.Between(known.Mirrors, view.Config.Mirrors),
-        Splice<LabelConfig>.Between(known.Labels, view.Config.Labels));
+        Splice<LunConfig>.Between(known.Luns, view.Config.Luns, isSingle: level < RunsLevel),
+        Splice<GroupConfig>.Between(known.Groups, view.Config.Groups, isSingle: level < RunsLevel),
+        Splice<SnapshotConfig>.Between(known.Snapshots, view.Config.Snapshots, isSingle: level < RunsLevel),
+        Splice<MirrorConfig>.Between(known.Mirrors, view.Config.Mirrors, isSingle: level < RunsLevel),
+        Splice<LabelConfig>.Between(known.Labels, view.Config.Labels, isSingle: level < RunsLevel));
 
     public ClusterView Complete(ArrayConfig known)
     {
@@ -45,28 +48,4 @@ internal sealed record ApplyView(ClusterView View, long Base, Splice<LunConfig> 
         await node.Stack.Apply(Complete(node.Stack.View!.Config));
         return true;
     }
-}
-
-/// <summary>Turns one list into another by replacing one run of items.</summary>
-internal sealed record Splice<T>(int Start, int Removed, ImmutableList<T> Added) where T : class
-{
-    public static Splice<T> Between(ImmutableList<T> before, ImmutableList<T> after)
-    {
-        if (before == after)
-        {
-            return new(0, 0, []);
-        }
-
-        var (old, next) = (before.ToArray(), after.ToArray());
-        var start = old.AsSpan().CommonPrefixLength(next, ReferenceEqualityComparer.Instance);
-        var (oldEnd, nextEnd) = (old.Length, next.Length);
-        while (oldEnd > start && nextEnd > start && old[oldEnd - 1] == next[nextEnd - 1])
-        {
-            (oldEnd, nextEnd) = (oldEnd - 1, nextEnd - 1);
-        }
-
-        return new(start, oldEnd - start, [.. next[start..nextEnd]]);
-    }
-
-    public ImmutableList<T> ApplyTo(ImmutableList<T> before) => before.RemoveRange(Start, Removed).InsertRange(Start, Added);
 }

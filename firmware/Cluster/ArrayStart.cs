@@ -68,7 +68,7 @@ internal static class ArrayStart
         for (var reported = false; ; reported = true)
         {
             await node.Rack.Match(known);
-            if (await ConfigStore.Load(node.Rack, known.Id, node.Settings.Build.Format) is { } config
+            if (await ConfigStore.Load(node.Rack, known.Id, node.Settings.Build.Format, known) is { } config
                 && config.Sequence >= Math.Max(known.Sequence, NewestSequence(node, known.Id)))
             {
                 await node.Rack.Match(config);

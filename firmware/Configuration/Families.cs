@@ -36,8 +36,23 @@ internal static class Families
     public static SnapshotMember? MemberOf(this SnapshotConfig snapshot, int lunId) =>
         snapshot.Members.Find(member => member.LunId == lunId);
 
-    public static SnapshotConfig? SnapshotById(this ArrayConfig config, int? id) =>
-        id is null ? null : config.Snapshots.Find(snapshot => snapshot.Id == id);
+    /// <summary>Ids rise along the list, but for those of gold snapshots, which are young and so near its end.</summary>
+    public static SnapshotConfig? SnapshotById(this ArrayConfig config, int? id)
+    {
+        for (int low = 0, high = config.Snapshots.Count - 1; id > 0 && low <= high;)
+        {
+            var middle = (low + high) / 2;
+            var snapshot = config.Snapshots[middle];
+            if (snapshot.Id == id)
+            {
+                return snapshot;
+            }
+
+            (low, high) = !snapshot.IsGold && snapshot.Id < id ? (middle + 1, high) : (low, middle - 1);
+        }
+
+        return id is null ? null : config.Snapshots.FindLast(snapshot => snapshot.Id == id);
+    }
 
     /// <summary>The LUNs that are being rolled back to it.</summary>
     public static IEnumerable<LunConfig> RollingBackTo(this ArrayConfig config, SnapshotConfig snapshot) =>

@@ -39,6 +39,7 @@ internal sealed class Leader
         _served = node.Stack.View?.Config ?? config;
         (_committing, Commands) = (new LoopLock(node.Loop), new LoopLock(node.Loop));
         _laneHosts = [node.Sp, node.Sp];
+        Store = new ConfigStore(node.Rack);
         Reservations = new ReservationLedger(this);
         Tables = new PoolTables(this);
         Pools = new PoolSupervisor(this);
@@ -58,6 +59,8 @@ internal sealed class Leader
 
     /// <summary>Administrative commands, joins and stopping take turns.</summary>
     public LoopLock Commands { get; }
+
+    public ConfigStore Store { get; }
 
     public ReservationLedger Reservations { get; }
 
@@ -95,6 +98,9 @@ internal sealed class Leader
 
     /// <summary>Of the peer that last asked to join.</summary>
     public SpBoot? PeerBoot { get; set; }
+
+    /// <summary>The newest level of the messages between SPs that it speaks.</summary>
+    public int PeersLevel => PeerBoot?.Build.WireMax ?? 1;
 
     public bool HasFollower { get; set; }
 
@@ -184,7 +190,7 @@ internal sealed class Leader
         next = LabelEdits.WithoutOrphans(next) with { Sequence = Math.Max(Config.Sequence + 1, Node.Loop.UtcNow.UtcTicks) };
         if (!IsBuilding)
         {
-            if (await ConfigStore.Store(Node.Rack, next, essential || next.ObjectCount() <= Config.ObjectCount()) is { } problem)
+            if (await Store.Store(next, essential || next.ObjectCount() <= Config.ObjectCount()) is { } problem)
             {
                 _isUnsettled |= problem == ConfigStore.NoDriveProblem;
                 return problem;
@@ -347,7 +353,7 @@ internal sealed class Leader
 
     private ApplyView MessageFor(ClusterView view)
     {
-        var message = ApplyView.Of(view, FollowersConfig!);
+        var message = ApplyView.Of(view, FollowersConfig!, PeersLevel);
         FollowersConfig = view.Config;
         return message;
     }

@@ -159,6 +159,7 @@ internal sealed class PoolMender(Leader leader)
             }
         }
 
+        leader.Store.Distrust();
         var problem = await leader.TryCommit(config => config.WithPool(
             pool.Id, current => current with { ScrubDue = current.ScrubDue && !pool.ScrubDue, ScrubbedAt = Node.Loop.UtcNow }));
         if (problem is null)

@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Twinbay.Drivers.Snap;
 using Twinbay.Firmware.Configuration;
 
@@ -30,15 +31,17 @@ internal sealed record LunPlan(
 internal static class FamilyPlan
 {
     /// <summary>The families of one owner, by the id of their first LUN. Sources come before their views and clones.</summary>
-    public static Dictionary<int, List<LunPlan>> Of(ArrayConfig config, SpId owner)
+    /// <param name="roots">Only these families; null for all.</param>
+    public static Dictionary<int, List<LunPlan>> Of(ArrayConfig config, SpId owner, HashSet<int>? roots = null)
     {
-        var luns = config.Luns.Where(lun => lun.Owner == owner).ToDictionary(lun => lun.Id);
-        var restoring = luns.Values.Select(lun => lun.Restore).OfType<RestoreConfig>().ToList();
+        var owned = config.Luns.Where(lun => lun.Owner == owner).ToList();
+        var luns = owned.Where(lun => roots?.Contains(RootOf(config, lun)) != false).ToDictionary(lun => lun.Id);
+        var restoring = owned.Select(lun => lun.Restore).OfType<RestoreConfig>().ToList();
         var (pinned, copiedBack) =
             (restoring.Select(each => each.SnapshotId).ToHashSet(), restoring.Select(each => each.FromLunId).ToHashSet());
         var guarding = config.Mirrors.Where(mirror => mirror.Secondary is not null).Select(mirror => mirror.GoldId).ToHashSet();
-        var byId = config.Snapshots.ToDictionary(snapshot => snapshot.Id);
-        var snapshots = config.Snapshots
+        Predicate<SnapshotMember> isHere = member => luns.ContainsKey(member.LunId);
+        var snapshots = config.Snapshots.FindAll(snapshot => snapshot.Members.Exists(isHere))
             .Where(snapshot => snapshot.Failure is null || pinned.Contains(snapshot.Id))
             .OrderBy(snapshot => (snapshot.ImageId, snapshot.Failure is not null, !snapshot.IsGold))
             .SelectMany(snapshot => snapshot.Members, (snapshot, member) => (member.LunId, View: new SnapshotView(
@@ -47,21 +50,45 @@ internal static class FamilyPlan
             .DistinctBy(each => (each.LunId, each.View.Id))
             .ToLookup(each => each.LunId, each => each.View);
 
-        int RootOf(LunConfig lun) => lun.SourceId() is { } sourceId ? RootOf(luns[sourceId]) : lun.Id;
         bool IsClosed(LunConfig lun) =>
             lun is { Cloning.IsFractured: false } or { IsIncoming: true } || copiedBack.Contains(lun.Id)
             || (lun.View is not null && Shown(lun) is not { Failure: null })
             || config.MirrorOf(lun) is { Role: MirrorRole.Secondary };
-        SnapshotConfig? Shown(LunConfig lun) =>
-            (lun.View?.SnapshotId ?? lun.Restore?.SnapshotId) is { } id ? byId.GetValueOrDefault(id) : null;
-        var mirrors = config.Mirrors.Where(mirror => !mirror.Legs.IsEmpty).SelectMany(MirrorPlans)
-            .ToDictionary(plan => plan.Member.LunId);
+        SnapshotConfig? Shown(LunConfig lun) => config.SnapshotById(lun.View?.SnapshotId ?? lun.Restore?.SnapshotId);
 
         // A LUN is always younger than its source.
-        return luns.Values.OrderBy(lun => lun.Id).GroupBy(RootOf).ToDictionary(
+        return luns.Values.OrderBy(lun => lun.Id).GroupBy(lun => RootOf(config, lun)).ToDictionary(
             family => family.Key,
             family => family.Select(lun => new LunPlan(
-                lun, [.. snapshots[lun.Id]], IsClosed(lun), Shown(lun)?.ImageId, mirrors.GetValueOrDefault(lun.Id))).ToList());
+                lun, [.. snapshots[lun.Id]], IsClosed(lun), Shown(lun)?.ImageId, MirrorPlanOf(config, lun))).ToList());
+    }
+
+    /// <summary>Brings the families of one configuration to the next, and plans only those anew that the change concerns.</summary>
+    public static void Update(Dictionary<int, List<LunPlan>> families, ArrayConfig before, ArrayConfig config, SpId owner)
+    {
+        var luns = Changed(before.Luns, config.Luns).ToList();
+        var snapshots = Changed(before.Snapshots, config.Snapshots).Concat(
+
+            // A rollback keeps a failed snapshot's chunks for all its LUNs.
+            luns.Select(lun => config.SnapshotById(lun.Restore?.SnapshotId)).OfType<SnapshotConfig>());
+        var ids = luns.Select(lun => lun.Id)
+            .Concat(snapshots.SelectMany(snapshot => snapshot.Members, (_, member) => member.LunId))
+            .Concat(Changed(before.Mirrors, config.Mirrors).SelectMany(mirror => mirror.Members, (_, member) => member.LunId));
+        var roots = (
+            from id in ids.Distinct()
+            from each in new[] { before, config }
+            let lun = each.LunById(id)
+            where lun?.Owner == owner
+            select RootOf(each, lun)).ToHashSet();
+        foreach (var root in roots)
+        {
+            families.Remove(root);
+        }
+
+        foreach (var (root, family) in roots.Count == 0 ? [] : Of(config, owner, roots))
+        {
+            families[root] = family;
+        }
     }
 
     /// <summary>Hosts wait for this, so it leaves alone the families that the snapshot does not concern.</summary>
@@ -79,10 +106,21 @@ internal static class FamilyPlan
             each => each.Value.Exists(plan => sizes.ContainsKey(plan.Lun.Id)) ? each.Value.ConvertAll(Add) : each.Value);
     }
 
-    private static IEnumerable<MirrorPlan> MirrorPlans(MirrorConfig mirror)
+    private static IEnumerable<T> Changed<T>(ImmutableList<T> before, ImmutableList<T> after) where T : class =>
+        Splice<T>.Between(before, after).Changed(before);
+
+    private static int RootOf(ArrayConfig config, LunConfig lun) =>
+        lun.SourceId() is { } sourceId ? RootOf(config, config.LunById(sourceId)!) : lun.Id;
+
+    private static MirrorPlan? MirrorPlanOf(ArrayConfig config, LunConfig lun)
     {
+        if (config.MirrorOf(lun) is not { Legs.IsEmpty: false } mirror)
+        {
+            return null;
+        }
+
         var legs = mirror.Legs.ConvertAll(leg => new LegPlan(leg.PeerId, leg.Slot, leg.Generation));
-        return mirror.Members.Select(member =>
-            new MirrorPlan(mirror.Id, mirror.Role, member, legs[0], legs.ElementAtOrDefault(1)));
+        return new MirrorPlan(
+            mirror.Id, mirror.Role, mirror.Members.Find(member => member.LunId == lun.Id)!, legs[0], legs.ElementAtOrDefault(1));
     }
 }

@@ -54,8 +54,8 @@ internal sealed class FamilyStack
             .Concat(_syncs.Select(each => new CopyReport(each.Key, ConfigOf(each.Key).Cloning!.Generation, each.Value.State)));
 
     public bool Fits(List<LunPlan> plan) =>
-        plan.Count == _plan.Count
-            && plan.TrueForAll(each => _plan.TryGetValue(each.Lun.Id, out var now) && now.HasShapeOf(each));
+        plan == _followed || (plan.Count == _plan.Count
+            && plan.TrueForAll(each => _plan.TryGetValue(each.Lun.Id, out var now) && now.HasShapeOf(each)));
 
     /// <summary>Takes what may change within one shape: sizes, rates and snapshots.</summary>
     public void Follow(List<LunPlan> plan)

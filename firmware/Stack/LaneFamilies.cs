@@ -33,7 +33,15 @@ internal sealed class LaneFamilies(Node node, SpId owner)
             return;
         }
 
-        _configured = ReferenceEquals(_planned?.Config, view.Config) ? _configured : FamilyPlan.Of(view.Config, owner);
+        if (_planned is null)
+        {
+            _configured = FamilyPlan.Of(view.Config, owner);
+        }
+        else
+        {
+            FamilyPlan.Update(_configured, _planned.Config, view.Config, owner);
+        }
+
         _plans = view.Starting is { Failure: null } starting
             ? FamilyPlan.With(_configured, starting, view.HasStarted)
             : _configured;

@@ -2,11 +2,12 @@ using Twinbay.Drivers.FrontEnd;
 using Twinbay.Firmware;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Leading;
+using Twinbay.Firmware.Mirrors;
 
 namespace Twinbay.Perf.Scale;
 
 /// <summary>
-/// Adds thin LUNs or snapshots to the default array in one commit. Until they are written to, they are only records in the
+/// Adds thin LUNs, snapshots or mirrors to the default array in one commit. Until they are used, they are only records in the
 /// configuration, so the result is the same as that of thousands of commands.
 /// </summary>
 internal sealed record Populate(Func<ArrayConfig, ArrayConfig> Edit) : LeaderRequest<bool>
@@ -40,6 +41,24 @@ internal sealed record Populate(Func<ArrayConfig, ArrayConfig> Edit) : LeaderReq
             select new SnapshotConfig(
                 config.NextSnapshotId + index, $"snapshot{index}", DateTimeOffset.UtcNow, [new(lun.Id, lun.SizeBytes)])),
         NextSnapshotId = config.NextSnapshotId + count,
+    });
+
+    /// <summary>Pairs the array, and mirrors each of so many LUNs after the first. The first syncs are yet to come.</summary>
+    public static Populate Mirrors(PeerConfig peer, IReadOnlyList<Guid> ids, MirrorRole role) => new(config =>
+    {
+        var mirrors = ids.Zip(config.Luns.Skip(1), (id, lun) => new MirrorConfig(
+            id, lun.Name, ReplicationMode.Sync, new() { Rate = CopyRate.High }, [new MirrorMember(lun.Id, Key: id)], []));
+        var followed = new LegConfig(peer.Id, 0, config.Sequence, SyncScope.Full, LegState.InStep) { Claim = config.Sequence };
+        return config with
+        {
+            Peers = [peer],
+            Mirrors =
+            [
+                .. mirrors.Select(mirror => role == MirrorRole.Primary
+                    ? MirrorMaking.WithLeg(mirror, peer.Id, config.Sequence, heardThrough: 0, skipsFirstSync: false)
+                    : mirror with { Legs = [followed], Secondary = new(IsWhole: false) }),
+            ],
+        };
     });
 
     public static SpId OwnerOf(int number) => (SpId)(number % 2);

@@ -21,8 +21,8 @@ internal sealed record Subject(string Name, string Title, IReadOnlyList<Place> P
     /// <summary>Those that come after. The host then writes again.</summary>
     public IReadOnlyList<string> After { get; init; } = [];
 
-    /// <summary>It needs a second array, which is paired as <see cref="Subjects.Peer"/>.</summary>
-    public bool HasMirrors { get; init; }
+    /// <summary>Of one LUN each, from LUN 1 on. A command makes the last, once the array has booted.</summary>
+    public int Mirrors { get; init; }
 
     /// <summary>How many MiB of blocks, all different, follow the first MiB of LUN 1.</summary>
     public int FilledMiB { get; init; }
@@ -30,8 +30,6 @@ internal sealed record Subject(string Name, string Title, IReadOnlyList<Place> P
 
 internal static class Subjects
 {
-    public const string Peer = "far";
-
     /// <summary>Each at a tenth of its size, and then whole.</summary>
     public static IEnumerable<Subject> All =>
         from make in new Func<double, Subject>[] { Luns, Thin, Replicas, Deduplicated, Sessions, Mirrors }
@@ -72,13 +70,8 @@ internal static class Subjects
     {
         Name = "replicas",
         Title = $"{Thin(share).Title} with snapshot, clone and mirror",
-        HasMirrors = true,
-        After =
-        [
-            "snapshot create before --lun lun1",
-            "clone create copy --lun lun1 --rate high --wait",
-            $"mirror create lun1 --lun lun1 --peer {Peer} --rate high --wait",
-        ],
+        Mirrors = 1,
+        After = ["snapshot create before --lun lun1", "clone create copy --lun lun1 --rate high --wait"],
     };
 
     private static Subject Deduplicated(double share) => new(
@@ -101,11 +94,7 @@ internal static class Subjects
         return new("mirrors", $"{mirrors:N0} mirrors", OnEachLun(1 + mirrors, _ => true)[1..])
         {
             Luns = 1 + mirrors,
-            HasMirrors = true,
-            Before =
-            [
-                .. Enumerable.Range(1, mirrors).Select(lun => $"mirror create lun{lun} --lun lun{lun} --peer {Peer} --rate high"),
-            ],
+            Mirrors = mirrors,
         };
     }
 }

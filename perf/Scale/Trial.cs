@@ -1,6 +1,11 @@
 using System.Diagnostics;
+using System.Net;
 using System.Net.Sockets;
+using System.Security.Cryptography;
 using System.Text.Json;
+using Twinbay.Firmware.Configuration;
+using Twinbay.Firmware.Events;
+using Twinbay.Loader.Boot;
 using Twinbay.Perf.Compare;
 using Twinbay.Perf.Stack;
 using Twinbay.Perf.Takeover;
@@ -27,6 +32,8 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
     private readonly ProbingHost _host = new(subject.Places);
     private TwinbayTarget? _far;
 
+    private int FarPort => options.Port + TwinbayTarget.Ports;
+
     private TimeSpan CpuTime => _sps[SpId.A].CpuTime + _sps[SpId.B].CpuTime;
 
     /// <summary>Returns its row of each of <see cref="ScaleCommand"/>'s tables.</summary>
@@ -34,13 +41,13 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
     {
         try
         {
-            await Populate();
-            await Prepare();
+            await Step("making", Populate);
+            await (subject.Before.Count > 0 ? Step("commands", Prepare) : Task.CompletedTask);
             return await Measure();
         }
         catch (Exception lost) when (lost is SocketException or EndOfStreamException)
         {
-            throw new MeasurementException($"The host failed. {lost.Message}\n{_sps[SpId.A].Errors}");
+            throw new MeasurementException($"The host failed. {lost.Message}\n{_sps.Errors}");
         }
     }
 
@@ -57,7 +64,7 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
     private async Task<string[][]> Measure()
     {
         var boot = await Step("boot", Boot);
-        var inStep = subject.HasMirrors ? (await Step("resync", () => Time(AwaitMirrors))).Seconds : "";
+        var inStep = subject.Mirrors > 0 ? (await Step("first syncs", () => Time(Synchronize))).Seconds : "";
         _host.CheckAll();
         await _host.Probe(Task.Delay(options.Run / 2, cancel));
         var (reads, writes) = await Step("latency", () => _host.Probe(Task.Delay(options.Run, cancel)));
@@ -89,42 +96,47 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
             _host.WriteAll();
             await maker.Leader.Ask(Scale.Populate.Snapshots(subject.Snapshots));
         }
+
+        if (subject.Mirrors > 0)
+        {
+            await Pair(maker);
+            _far = new TwinbayTarget(_farFolder["array"], FarPort);
+            await _far.WaitUntilServing(cancel);
+        }
+    }
+
+    private async Task Pair(HostedArray near)
+    {
+        using var far = new HostedArray(_farFolder["array"]);
+        await far.Boot();
+        await far.Leader.Ask(Scale.Populate.LunsUpTo(subject.Mirrors));
+        var key = new PairingKey(Guid.NewGuid(), RandomNumberGenerator.GetHexString(2 * PairingKey.SecretBytes));
+        List<Guid> ids = [.. Enumerable.Range(1, subject.Mirrors - 1).Select(_ => Guid.NewGuid())];
+        await near.Leader.Ask(Scale.Populate.Mirrors(await AsPeer(far, "far", FarPort), ids, MirrorRole.Primary));
+        await far.Leader.Ask(Scale.Populate.Mirrors(await AsPeer(near, "near", options.Port), ids, MirrorRole.Secondary));
+
+        async Task<PeerConfig> AsPeer(HostedArray array, string name, int port) => new((await array.Leader.Inspect()).Config.Id, name)
+        {
+            Addresses = [.. Enum.GetValues<SpId>().Select(sp => $"{new PortPlan(IPAddress.Loopback, port).Replication(sp)}")],
+            Key = key,
+        };
     }
 
     private async Task Prepare()
     {
-        if (subject.Before.Count == 0)
-        {
-            return;
-        }
-
-        _far = subject.HasMirrors ? new(_farFolder["array"], options.Port + TwinbayTarget.Ports, Subjects.Peer) : null;
-        await Step("first boot", BootBoth);
-        if (_far is not null)
-        {
-            await _far.WaitUntilServing(cancel);
-            await Manage($"peer add {Subjects.Peer} --remote {_far.Directory}");
-        }
-
+        await BootBoth();
         foreach (var lines in new[] { subject.Before, subject.After }.Where(lines => lines.Count > 0))
         {
-            await Step($"{lines.Count} commands", () => Time(() => ManageAll(lines)));
+            foreach (var line in lines)
+            {
+                await Manage(line);
+            }
+
             _host.LogIn(_sps.Portals, _sps.TargetName);
             _host.WriteAll();
         }
 
         Fill();
-    }
-
-    private async Task ManageAll(IEnumerable<string> lines)
-    {
-        foreach (var line in lines)
-        {
-            cancel.ThrowIfCancellationRequested();
-            await Manage(line);
-        }
-
-        await AwaitMirrors();
     }
 
     private void Fill()
@@ -173,9 +185,11 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
         return new Cost(clock.Elapsed, _sps[SpId.B].CpuTime - cpuTime);
     }
 
-    private async Task AwaitMirrors()
+    private async Task Synchronize()
     {
-        for (var clock = Stopwatch.StartNew(); subject.HasMirrors; await Task.Delay(100 + (subject.Luns / 2), cancel))
+        await _sps[SpId.A].WaitUntilReady(() => _sps[SpId.A].Errors.Contains($"(event {(int)EventCode.PeerLinkUp}"), cancel);
+        await Manage($"mirror create last --lun lun{subject.Mirrors} --peer far --rate high");
+        for (var clock = Stopwatch.StartNew(); ; await Task.Delay(100 + subject.Mirrors, cancel))
         {
             var behind = (await Manage("mirror list")).EnumerateArray()
                 .Count(mirror => mirror.GetProperty("condition").GetString() != "normal");
@@ -244,6 +258,12 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
     }
 
     private Task<JsonElement> Manage(string line) => TwinbayTarget.Manage(_sps.Directory, line);
+
+    private async Task Step(string name, Func<Task> step) => await Step(name, async () =>
+    {
+        await step();
+        return true;
+    });
 
     private async Task<T> Step<T>(string name, Func<Task<T>> step)
     {

@@ -37,6 +37,8 @@ internal sealed class SpProcesses : IDisposable
 
     public string TargetName { get; private set; } = "";
 
+    public string Errors => string.Concat(_processes.Select(process => process?.Errors));
+
     public ChildProcess this[SpId sp] => _processes[(int)sp]!;
 
     /// <summary>Finishes once the SP serves its LUNs.</summary>

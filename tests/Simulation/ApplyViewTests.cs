@@ -12,7 +12,22 @@ public sealed class ApplyViewTests
     {
         string[] items = ["a", "b", "c"];
         var lists = Gen.Int[0, 2].Select(index => items[index]).List[0, 6].Select(list => list.ToImmutableList());
-        Gen.Select(lists, lists).Sample((old, next) => Assert.Equal(next, Splice<string>.Between(old, next).ApplyTo(old)));
+        Gen.Select(lists, lists, Gen.Bool).Sample(
+            (old, next, isSingle) =>
+            {
+                var splice = Splice<string>.Between(old, next, isSingle);
+                Assert.Equal(next, splice.ApplyTo(old));
+                Assert.True(!isSingle || splice.More is null);
+            },
+            iter: 2000);
+    }
+
+    [Fact]
+    public void Changes_at_both_ends_of_a_list_leave_out_what_lies_between()
+    {
+        ImmutableList<string> old = [.. Enumerable.Range(0, 1000).Select(index => $"item{index}")];
+        var next = old.SetItem(500, "other").RemoveAt(0).Add("new");
+        Assert.Equal(["item0", "item500", "other", "new"], Splice<string>.Between(old, next).Changed(old));
     }
 
     [Fact]
@@ -26,7 +41,7 @@ public sealed class ApplyViewTests
             Luns = [.. Enumerable.Range(1, 1024).Select(id => new LunConfig(id, default, $"{id}", 0, 512, true, 0, SpId.A))],
         };
         var next = known with { Sequence = 1, Luns = known.Luns.SetItem(500, known.Luns[500] with { Owner = SpId.B }) };
-        var message = FirmwareJson.Write(ApplyView.Of(new ClusterView(1, next, [SpId.A, SpId.B], [], []), known));
+        var message = FirmwareJson.Write(ApplyView.Of(new ClusterView(1, next, [SpId.A, SpId.B], [], []), known, level: 1));
         Assert.InRange(message.Length, 1, 2000);
         Assert.Equal(next.Luns, FirmwareJson.Read<ApplyView>(message).Complete(known).Config.Luns);
     }

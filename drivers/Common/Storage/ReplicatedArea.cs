@@ -36,14 +36,37 @@ internal sealed class ReplicatedArea(long twinDistance)
     public async Op<byte[]?> Load(IReadOnlyList<DriveHandle> drives, long offset, RecordKey key, int bytesMax)
     {
         var copies = Copies(drives, offset).ToList();
-        var found = await Ops.All(copies.Select(copy => ReadCopy(copy.Drive, copy.Offset, key, bytesMax)));
-        var newest = found.OfType<byte[]>().MaxBy(record => MemoryMarshal.Read<Envelope>(record).Sequence);
+        var heads = await Ops.All(copies.Select(copy => ReadHead(copy.Drive, copy.Offset, key, bytesMax)));
+
+        // The copies take turns in one buffer, since there may be hundreds of them, of several MiB each.
+        byte[]? newest = null, record = null;
+        var current = new HashSet<int>();
+        foreach (var (index, head) in heads.Index().Where(each => each.Item is not null)
+            .OrderByDescending(each => MemoryMarshal.Read<Envelope>(each.Item).Sequence))
+        {
+            if (newest?.AsSpan().StartsWith(head) == false)
+            {
+                continue;
+            }
+
+            Array.Resize(ref record, Envelope.StoredBytes(MemoryMarshal.Read<Envelope>(head).PayloadBytes));
+            head.CopyTo(record.AsSpan());
+            var (drive, position) = copies[index];
+            if ((record.Length == IDrive.BlockBytes
+                    || await drive.Read(position + IDrive.BlockBytes, record.AsMemory(IDrive.BlockBytes)))
+                && (newest?.AsSpan().SequenceEqual(record) ?? Envelope.TryOpen(record, key, out _, out _)))
+            {
+                current.Add(index);
+                (newest, record) = newest is null ? (record, null) : (newest, record);
+            }
+        }
+
         if (newest is null)
         {
             return null;
         }
 
-        var outdated = copies.Where((_, index) => !newest.AsSpan().SequenceEqual(found[index])).ToList();
+        var outdated = copies.Where((_, index) => !current.Contains(index)).ToList();
         foreach (var (drive, position) in outdated)
         {
             if (await drive.Provision(position, newest.Length))
@@ -56,24 +79,14 @@ internal sealed class ReplicatedArea(long twinDistance)
         return newest;
     }
 
-    private static async Op<byte[]?> ReadCopy(DriveHandle drive, long offset, RecordKey key, int bytesMax)
+    /// <summary>The first block of a copy, if that looks like the start of the record.</summary>
+    private static async Op<byte[]?> ReadHead(DriveHandle drive, long offset, RecordKey key, int bytesMax)
     {
-        var record = new byte[IDrive.BlockBytes];
-        if (!await drive.Read(offset, record))
-        {
-            return null;
-        }
-
-        var envelope = MemoryMarshal.Read<Envelope>(record);
-        if (envelope.Key != key || envelope.PayloadBytes < 0 || envelope.PayloadBytes > bytesMax - Envelope.Bytes)
-        {
-            return null;
-        }
-
-        Array.Resize(ref record, Envelope.StoredBytes(envelope.PayloadBytes));
-        var whole = record.Length == IDrive.BlockBytes
-            || await drive.Read(offset + IDrive.BlockBytes, record.AsMemory(IDrive.BlockBytes));
-        return whole && Envelope.TryOpen(record, key, out _, out _) ? record : null;
+        var block = new byte[IDrive.BlockBytes];
+        return await drive.Read(offset, block) && MemoryMarshal.Read<Envelope>(block) is var envelope && envelope.Key == key
+            && envelope.PayloadBytes >= 0 && envelope.PayloadBytes <= bytesMax - Envelope.Bytes
+            ? block
+            : null;
     }
 
     private IEnumerable<(DriveHandle Drive, long Offset)> Copies(IReadOnlyList<DriveHandle> drives, long offset) =>
