@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Peer;
 
@@ -12,18 +13,23 @@ namespace Twinbay.Firmware.Cluster;
 internal sealed record ApplyView(ClusterView View, long Base, Splice<LunConfig> Luns, Splice<GroupConfig> Groups,
     Splice<SnapshotConfig> Snapshots, Splice<MirrorConfig> Mirrors, Splice<LabelConfig>? Labels = null) : Request<bool>
 {
-    /// <summary>From this level of the messages between SPs on, a splice may have several runs.</summary>
-    private const int RunsLevel = 2;
+    /// <summary>Null below <see cref="FirmwareBuild.BriefLevel"/>, where the view has the hosts.</summary>
+    public Splice<HostConfig>? Hosts { get; init; }
 
     /// <param name="level">The newest that the follower speaks.</param>
-    public static ApplyView Of(ClusterView view, ArrayConfig known, int level) => new(
-        view with { Config = view.Config with { Luns = [], Groups = [], Snapshots = [], Mirrors = [], Labels = [] } },
-        known.Sequence,
-        Splice<LunConfig>.Between(known.Luns, view.Config.Luns, isSingle: level < RunsLevel),
-        Splice<GroupConfig>.Between(known.Groups, view.Config.Groups, isSingle: level < RunsLevel),
-        Splice<SnapshotConfig>.Between(known.Snapshots, view.Config.Snapshots, isSingle: level < RunsLevel),
-        Splice<MirrorConfig>.Between(known.Mirrors, view.Config.Mirrors, isSingle: level < RunsLevel),
-        Splice<LabelConfig>.Between(known.Labels, view.Config.Labels, isSingle: level < RunsLevel));
+    public static ApplyView Of(ClusterView view, ArrayConfig known, int level)
+    {
+        var (config, isBrief) = (view.Config, level >= FirmwareBuild.BriefLevel);
+        Splice<T> Of<T>(Func<ArrayConfig, ImmutableList<T>> list) where T : class =>
+            Splice<T>.Between(list(known), list(config), isSingle: !isBrief);
+        var rest = config with { Luns = [], Groups = [], Snapshots = [], Mirrors = [], Labels = [] };
+        return new(
+            view with { Config = isBrief ? rest with { Hosts = [] } : rest }, known.Sequence, Of(each => each.Luns),
+            Of(each => each.Groups), Of(each => each.Snapshots), Of(each => each.Mirrors), Of(each => each.Labels))
+        {
+            Hosts = isBrief ? Of(each => each.Hosts) : null,
+        };
+    }
 
     public ClusterView Complete(ArrayConfig known)
     {
@@ -39,6 +45,7 @@ internal sealed record ApplyView(ClusterView View, long Base, Splice<LunConfig> 
                     Snapshots = Snapshots.ApplyTo(known.Snapshots),
                     Mirrors = Mirrors.ApplyTo(known.Mirrors),
                     Labels = Labels?.ApplyTo(known.Labels) ?? [],
+                    Hosts = Hosts?.ApplyTo(known.Hosts) ?? View.Config.Hosts,
                 },
         };
     }

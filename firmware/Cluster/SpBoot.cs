@@ -12,7 +12,11 @@ internal sealed record SpBoot(long Incarnation, FirmwareBuild Build);
 /// <param name="WireMax">The newest.</param>
 internal sealed record FirmwareBuild(Version Version, int Format, int WireMin, int WireMax)
 {
-    public static FirmwareBuild This { get; } = new(FirmwareVersion.Current, ArrayConfig.CurrentFormat, WireMin: 1, WireMax: 2);
+    /// <summary>From this level on, a splice may have several runs, hosts are spliced, and mirrors' reports are packed.</summary>
+    public const int BriefLevel = 2;
+
+    public static FirmwareBuild This { get; } =
+        new(FirmwareVersion.Current, ArrayConfig.CurrentFormat, WireMin: 1, WireMax: BriefLevel);
 
     /// <summary>The flash that staged it in the chassis. Null for a program that is installed elsewhere.</summary>
     public string? Id { get; init; }

@@ -26,12 +26,16 @@ internal sealed record Splice<T>(int Start, int Removed, ImmutableList<T> Added)
         return splice;
     }
 
+    /// <summary>The items that only the first list has, and those that only the second has. One that moved may be in both.</summary>
+    public static (List<T> Gone, List<T> Come) Changes(ImmutableList<T> before, ImmutableList<T> after)
+    {
+        var runs = Between(before, after).Runs().ToList();
+        return ([.. runs.SelectMany(run => before.GetRange(run.Start, run.Removed))], [.. runs.SelectMany(run => run.Added)]);
+    }
+
+    /// <summary>With nothing to change, it returns the very list.</summary>
     public ImmutableList<T> ApplyTo(ImmutableList<T> before) => Runs().Reverse().Aggregate(
         before, (list, run) => list.RemoveRange(run.Start, run.Removed).InsertRange(run.Start, run.Added));
-
-    /// <summary>The items that it takes out of the old list, and those that it puts in.</summary>
-    public IEnumerable<T> Changed(ImmutableList<T> before) =>
-        Runs().SelectMany(run => before.GetRange(run.Start, run.Removed).Concat(run.Added));
 
     private static Splice<T> Between(ReadOnlySpan<T> old, ReadOnlySpan<T> next, bool isSingle)
     {
@@ -80,5 +84,5 @@ internal sealed record Splice<T>(int Start, int Removed, ImmutableList<T> Added)
         return (old.Length, next.Length);
     }
 
-    private IEnumerable<Splice<T>> Runs() => (More ?? []).Prepend(this);
+    private IEnumerable<Splice<T>> Runs() => (More ?? []).Prepend(this).Where(run => run.Removed + run.Added.Count > 0);
 }

@@ -22,6 +22,8 @@ internal sealed class HistoryKeeper(Leader leader, LegId id)
 
     public bool IsLoaded => _stored is not null;
 
+    public bool IsStored => ReferenceEquals(_stored, Now);
+
     public void Add(UpdateRecord update)
     {
         Now = Now.With(update);
@@ -31,7 +33,7 @@ internal sealed class HistoryKeeper(Leader leader, LegId id)
     /// <summary>Starts to load or to store it, if that is due.</summary>
     public void Tend()
     {
-        if (!_busy.IsHeld && !ReferenceEquals(_stored, Now) && leader.Node.Loop.Now >= _storeAt)
+        if (!_busy.IsHeld && !IsStored && leader.Node.Loop.Now >= _storeAt)
         {
             Settle().Detach();
         }

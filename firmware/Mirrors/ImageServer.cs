@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using System.Runtime.InteropServices;
 using Twinbay.Drivers.Mirror;
 using Twinbay.Firmware.Configuration;
@@ -13,7 +14,8 @@ internal sealed class ImageServer
     private const int PeerIdBytes = 16;
 
     private readonly Node _node;
-    private Dictionary<Guid, Image> _images = [];
+    private readonly Dictionary<Guid, Image> _images = [];
+    private (ImmutableList<LunConfig> Luns, ImmutableList<MirrorConfig> Mirrors) _matched = ([], []);
 
     public ImageServer(Node node)
     {
@@ -25,8 +27,16 @@ internal sealed class ImageServer
 
     public void Match(ArrayConfig config)
     {
-        _images = [];
-        foreach (var mirror in config.Mirrors.Where(mirror => mirror.Role == MirrorRole.Secondary))
+        var (old, changed) = _matched.Luns == config.Luns
+            ? Splice<MirrorConfig>.Changes(_matched.Mirrors, config.Mirrors)
+            : ([.. _matched.Mirrors], [.. config.Mirrors]);
+        _matched = (config.Luns, config.Mirrors);
+        foreach (var member in old.Where(mirror => mirror.Role == MirrorRole.Secondary).SelectMany(mirror => mirror.Members))
+        {
+            _images.Remove(member.Key);
+        }
+
+        foreach (var mirror in changed.Where(mirror => mirror.Role == MirrorRole.Secondary))
         {
             var (leg, luns) = (mirror.Legs[0], config.LunsOf(mirror));
             var spansLogs = luns.Exists(lun => lun.Owner != luns[0].Owner);

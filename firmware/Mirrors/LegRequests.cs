@@ -9,16 +9,14 @@ namespace Twinbay.Firmware.Mirrors;
 internal sealed record LegId(Guid MirrorId, Guid PeerId)
 {
     /// <summary>Its share of each of the mirror's LUNs that this SP runs.</summary>
-    public IEnumerable<(int LunId, MirrorLeg Leg)> On(Node node, SpId? owner = null) =>
-        node.Stack.View?.Config.MirrorById(MirrorId) is { } mirror ? On(node, mirror, owner) : [];
-
-    public IEnumerable<(int LunId, MirrorLeg Leg)> On(Node node, MirrorConfig mirror, SpId? owner = null)
+    public IEnumerable<(int LunId, MirrorLeg Leg)> On(Node node, SpId? owner = null)
     {
-        var (route, generation) = (node.Routes.Find(MirrorId, PeerId), mirror.LegTo(PeerId)?.Generation);
+        var mirror = node.Stack.View?.Config.MirrorById(MirrorId);
+        var (route, generation) = (node.Routes.Find(MirrorId, PeerId), mirror?.LegTo(PeerId)?.Generation);
         return
             from lane in node.Stack.Lanes
             where owner is null || lane == node.Stack.LaneOf(owner.Value)
-            from member in mirror.Members
+            from member in mirror?.Members ?? []
             from leg in lane.Luns.GetValueOrDefault(member.LunId)?.Source?.Legs ?? []
             where leg.Route == route && leg.Ledger.Generation == generation
             select (member.LunId, leg);
@@ -60,33 +58,6 @@ internal sealed record ReportPass(LegId Leg, long PassId) : Request<PassReport>
                 pass.Figures)
             : PassReport.None)
         .Aggregate(PassReport.None, (sum, report) => sum.Plus(report));
-}
-
-/// <param name="CleanLuns">Those of which the secondary is known to lack nothing.</param>
-/// <param name="IsBusy">A host's write has gone to the secondary within the quiesce threshold, in this session.</param>
-internal sealed record LegReport(LegId Leg, List<int> CleanLuns, long OwedBytes, bool IsBusy, bool IsLinkDown)
-{
-    public LegReport Plus(LegReport other) => new(
-        Leg, [.. CleanLuns.Union(other.CleanLuns)], OwedBytes + other.OwedBytes, IsBusy || other.IsBusy,
-        IsLinkDown || other.IsLinkDown);
-
-    public bool IsClean(MirrorConfig mirror) => CleanLuns.Count == mirror.Members.Count;
-}
-
-internal sealed record ReportLegs : Request<List<LegReport>>
-{
-    public override Op<List<LegReport>> Run(Node node) => (
-        from mirror in node.Stack.View?.Config.Mirrors ?? []
-        where mirror.Role == MirrorRole.Primary
-        from leg in mirror.Legs
-        let id = new LegId(mirror.Id, leg.PeerId)
-        let luns = id.On(node, mirror).ToList()
-        where luns.Count > 0
-        select new LegReport(
-            id, [.. luns.Where(each => each.Leg.IsClean).Select(each => each.LunId)], luns.Sum(each => each.Leg.OwedBytes),
-            luns.Exists(each => each.Leg.LastSent is var (at, session) && session == leg.Session
-                && node.Loop.Now - at < mirror.Settings.QuiesceThreshold),
-            !node.Links.To(leg.PeerId).IsUp)).ToList();
 }
 
 /// <summary>The answer is null if the LUN is not here, or not at work.</summary>

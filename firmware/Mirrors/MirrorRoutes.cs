@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Twinbay.Drivers.Mirror;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Leading;
@@ -12,6 +13,7 @@ internal sealed class MirrorRoutes(Node node)
 {
     private readonly Dictionary<(Guid MirrorId, Guid PeerId), MirrorRoute> _routes = [];
     private readonly Dictionary<Guid, PeerLine> _lines = [];
+    private ImmutableList<MirrorConfig> _matched = [];
 
     public MirrorRoute? Find(Guid mirrorId, Guid peerId) => _routes.GetValueOrDefault((mirrorId, peerId));
 
@@ -22,8 +24,11 @@ internal sealed class MirrorRoutes(Node node)
 
     public void Match(ArrayConfig config)
     {
-        var gone = _routes.Keys.ToHashSet();
-        foreach (var mirror in config.Mirrors.Where(mirror => mirror.Role == MirrorRole.Primary))
+        var (old, changed) = Splice<MirrorConfig>.Changes(_matched, config.Mirrors);
+        var gone = old.Where(mirror => mirror.Role == MirrorRole.Primary)
+            .SelectMany(mirror => mirror.Legs, (mirror, leg) => (mirror.Id, leg.PeerId)).ToHashSet();
+        _matched = config.Mirrors;
+        foreach (var mirror in changed.Where(mirror => mirror.Role == MirrorRole.Primary))
         {
             foreach (var leg in mirror.Legs)
             {

@@ -6,7 +6,8 @@ namespace Twinbay.Firmware.Mirrors;
 
 /// <summary>
 /// The leader's watch over its mirrors. Each look compares the configuration with the lanes' reports and the other arrays' news,
-/// and starts what is missing, so nothing depends on a message that could be lost.
+/// and starts what is missing, so nothing depends on a message that could be lost. While none of those changes, and no work is
+/// due, a look passes over the mirrors.
 /// </summary>
 internal sealed class MirrorSupervisor(Leader leader)
 {
@@ -15,12 +16,20 @@ internal sealed class MirrorSupervisor(Leader leader)
     /// <summary>Keeps looks to a small share of the loop's time, however often they are asked for.</summary>
     private static readonly TimeSpan PausePerImage = TimeSpan.FromMicroseconds(200);
 
+    /// <summary>However calm things are, a look at every mirror comes this often.</summary>
+    private static readonly TimeSpan CalmTimeMax = TimeSpan.FromSeconds(30);
+
     private readonly Dictionary<Guid, Site> _sites = [];
     private readonly Dictionary<LegId, LegWorker> _workers = [];
     private readonly ObjectiveWatch _objectives = new(leader);
     private readonly WaitList _nudged = new(leader.Node.Loop);
-    private Dictionary<LegId, LegReport> _reports = [];
-    private DateTimeOffset _reportedAt;
+    private readonly LegReports _reports = new(leader);
+
+    /// <summary>Those whose secondaries lacked nothing at the last look.</summary>
+    private readonly List<LegWorker> _current = [];
+
+    /// <summary>Set if the last look left nothing to do before that time, for as long as what it saw stays the same.</summary>
+    private (Sight Sight, TimeSpan Until)? _calm;
     private bool _isAsked;
 
     public MirrorEdits Edits { get; } = new(leader);
@@ -39,25 +48,16 @@ internal sealed class MirrorSupervisor(Leader leader)
             : _workers[id] = new LegWorker(leader, SiteOf(leg.PeerId), mirror.Id);
 
     public LegReport? ReportOf(MirrorConfig mirror, LegConfig leg) =>
-        _reports.GetValueOrDefault(new LegId(mirror.Id, leg.PeerId));
+        _reports.All.GetValueOrDefault(new LegId(mirror.Id, leg.PeerId));
 
     /// <summary>Has the next look come soon.</summary>
     public void Look()
     {
-        _isAsked = true;
+        (_isAsked, _calm) = (true, null);
         _nudged.WakeAll();
     }
 
-    public async Op Refresh()
-    {
-        var asked = Loop.UtcNow;
-        var reports = leader.Config.Mirrors.Exists(mirror => mirror.Role == MirrorRole.Primary)
-            ? await leader.AskBoth(new ReportLegs()) : [];
-        (_reports, _reportedAt) = (
-            reports.SelectMany(each => each).GroupBy(report => report.Leg)
-                .ToDictionary(parts => parts.Key, parts => parts.Aggregate((sum, part) => sum.Plus(part))),
-            asked);
-    }
+    public Op Refresh() => _reports.Refresh();
 
     public async Op Supervise()
     {
@@ -97,7 +97,30 @@ internal sealed class MirrorSupervisor(Leader leader)
     private async Op<TimeSpan> Review()
     {
         await Refresh();
-        if (!ReferenceEquals(Judged(leader.Config), leader.Config))
+        var sight = See();
+        var until = _calm?.Until ?? default;
+        if (_calm?.Sight == sight && Loop.Now < until)
+        {
+            _current.ForEach(worker => worker.NoteCurrent(_reports.AskedAt));
+            Secondaries.NoteCurrent();
+            leader.Config.Peers.ForEach(peer => SiteOf(peer.Id).TellSoon(isUnchanged: true));
+        }
+        else
+        {
+            until = await ReviewAll(sight);
+        }
+
+        return until - Loop.Now < IdleInterval ? until - Loop.Now : IdleInterval;
+    }
+
+    private Sight See() => new(
+        leader.Config.Sequence, _reports.All, string.Concat(leader.Config.Peers.Select(peer => SiteOf(peer.Id).Standing)));
+
+    /// <summary>Returns when some mirror is next due.</summary>
+    private async Op<TimeSpan> ReviewAll(Sight sight)
+    {
+        var isCalm = ReferenceEquals(Judged(leader.Config), leader.Config);
+        if (!isCalm)
         {
             await Edits.Commit(Judged);
         }
@@ -105,28 +128,34 @@ internal sealed class MirrorSupervisor(Leader leader)
         Events.Announce();
         Events.AnnounceRivals();
         Secondaries.Review();
-        var (config, pause) = (leader.Config, IdleInterval);
+        var (config, pause) = (leader.Config, CalmTimeMax);
         var legs = config.Mirrors.Where(mirror => mirror.Role == MirrorRole.Primary)
             .SelectMany(mirror => mirror.Legs, (mirror, leg) => (Mirror: mirror, Leg: leg)).ToList();
         var queue = new SyncQueue(config, legs.Where(each => each.Mirror.Mode == ReplicationMode.Sync
             && (each.Leg.State == LegState.Syncing || WorkerOf(each.Mirror, each.Leg).IsUpdating)).Select(each => each.Mirror));
+        _current.Clear();
         foreach (var (mirror, leg) in legs)
         {
-            WorkerOf(mirror, leg).History.Tend();
+            var worker = WorkerOf(mirror, leg);
+            worker.History.Tend();
             if (IsCurrent(mirror, leg))
             {
-                WorkerOf(mirror, leg).NoteCurrent(_reportedAt);
+                worker.NoteCurrent(_reports.AskedAt);
+                _current.Add(worker);
             }
 
             pause = leg.IsActive && Drive(mirror, leg, queue) is { } wait && wait < pause ? wait : pause;
+            isCalm &= !worker.Turn.IsHeld && worker.History.IsStored;
         }
 
-        _objectives.Review();
+        isCalm &= _objectives.Review();
 
         var kept = legs.Select(each => new LegId(each.Mirror.Id, each.Leg.PeerId)).ToHashSet();
         _workers.Keys.Where(id => !kept.Contains(id)).ToList().ForEach(id => _workers.Remove(id));
-        config.Peers.ForEach(peer => SiteOf(peer.Id).TellSoon());
-        return pause;
+        config.Peers.ForEach(peer => SiteOf(peer.Id).TellSoon(isUnchanged: false));
+        isCalm &= !_isAsked && config.Peers.TrueForAll(peer => !SiteOf(peer.Id).IsSilent);
+        _calm = isCalm ? (sight, Loop.Now + pause) : null;
+        return Loop.Now + pause;
     }
 
     private ArrayConfig Judged(ArrayConfig config)
@@ -205,4 +234,7 @@ internal sealed class MirrorSupervisor(Leader leader)
 
     private bool HasNothingToSend(MirrorConfig mirror, LegConfig leg, LegReport report) =>
         mirror.Mode == ReplicationMode.Stack ? report.IsClean(mirror) : IsCurrent(mirror, leg);
+
+    /// <summary>What a look depends on, but for the time, and for what asks for a look when it changes.</summary>
+    private sealed record Sight(long Sequence, IReadOnlyDictionary<LegId, LegReport> Reports, string Sites);
 }

@@ -15,8 +15,10 @@ internal sealed class ObjectiveWatch(Leader leader)
 
     private Dictionary<(LegId Leg, EventCode Code), TimeSpan> _lastSeen = [];
 
-    public void Review()
+    /// <summary>Returns true if time alone brings no event: no image with an objective ages, and no all-clear is to come.</summary>
+    public bool Review()
     {
+        var ages = false;
         (var seen, _lastSeen) = (_lastSeen, []);
         foreach (var mirror in leader.Config.Mirrors.Where(mirror =>
             mirror.Mode != ReplicationMode.Sync || mirror.Settings.Rpo is not null))
@@ -24,8 +26,11 @@ internal sealed class ObjectiveWatch(Leader leader)
             foreach (var (leg, status) in mirror.Legs.Zip(MirrorStates.Of(leader, mirror).Legs))
             {
                 Review(mirror, leg, status, seen);
+                ages |= status.RpoState is not null && status.RecoveryPointAge != TimeSpan.Zero;
             }
         }
+
+        return !ages && _lastSeen.Count == 0;
     }
 
     private void Review(MirrorConfig mirror, LegConfig leg, LegStatus status, Dictionary<(LegId, EventCode), TimeSpan> seen)

@@ -44,12 +44,12 @@ internal static class Objectives
     /// <summary>For a mirror that is at work, and yet does not keep up.</summary>
     public static string? WhyNot(MirrorConfig mirror, RpoState? state, UpdateHistory history)
     {
-        var slowest = Routine(history).MaxBy(update => update.Duration);
         if (state is null or RpoState.Met)
         {
             return null;
         }
 
+        var slowest = Routine(history).MaxBy(update => update.Duration);
         return slowest is null || 2 * UpdateTimeMax(history) <= mirror.Settings.Rpo
             ? "The update that is due takes longer than the objective allows. Look at the link, and at the mirror's rate."
             : $"An update of {Sizes.Format(slowest.Bytes)} has taken {Times.Format(slowest.Duration)}, which allows an " +

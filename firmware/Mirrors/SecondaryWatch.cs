@@ -14,6 +14,9 @@ internal sealed class SecondaryWatch(Leader leader)
     /// </summary>
     private readonly Dictionary<int, SpId> _followed = [];
     private readonly Dictionary<Guid, (long Session, DateTimeOffset At)> _current = [];
+
+    /// <summary>Those that lacked nothing at the last review.</summary>
+    private List<(Guid Id, long Session, Site Site)> _lackingNothing = [];
     private bool _isRunning;
 
     /// <summary>The latest time at which it is known to have lacked nothing.</summary>
@@ -26,19 +29,22 @@ internal sealed class SecondaryWatch(Leader leader)
     public void Review()
     {
         var secondaries = leader.Config.Mirrors.Where(mirror => mirror.Role == MirrorRole.Secondary).ToList();
-        foreach (var mirror in secondaries.Where(mirror =>
-            mirror.Secondary!.IsWhole && NewsOf(mirror)?.Primary is { IsCurrent: true }))
-        {
-            var leg = mirror.Legs[0];
-            _current[mirror.Id] = (leg.Session, leader.Node.Loop.UtcNow - leader.Mirrors.SiteOf(leg.PeerId).NewsAge);
-        }
-
+        _lackingNothing =
+        [
+            .. secondaries.Where(mirror => mirror.Secondary!.IsWhole && NewsOf(mirror)?.Primary is { IsCurrent: true })
+                .Select(mirror => (mirror.Id, mirror.Legs[0].Session, leader.Mirrors.SiteOf(mirror.Legs[0].PeerId))),
+        ];
+        NoteCurrent();
         _current.Keys.Except(secondaries.Select(mirror => mirror.Id)).ToList().ForEach(id => _current.Remove(id));
         if (!_isRunning && secondaries.FindAll(mirror => NextStep(mirror) is not null) is { Count: > 0 } behind)
         {
             CatchUp(behind).Detach();
         }
     }
+
+    /// <summary>Nothing has changed since the last review, so the heartbeats since then have confirmed its findings.</summary>
+    public void NoteCurrent() =>
+        _lackingNothing.ForEach(each => _current[each.Id] = (each.Session, leader.Node.Loop.UtcNow - each.Site.NewsAge));
 
     private MirrorNews? NewsOf(MirrorConfig mirror) =>
         leader.Mirrors.SiteOf(mirror.Legs[0].PeerId) is var site && site.IsFresh(mirror.Legs[0]) ? site.NewsOf(mirror.Id) : null;

@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Leading;
@@ -17,6 +18,7 @@ internal sealed class Site(Leader leader, Guid peerId)
     private readonly Guid _teller = leader.Node.Board.Entropy.NewGuid();
     private readonly LoopLock _telling = new(leader.Node.Loop);
     private Dictionary<Guid, MirrorNews>? _told;
+    private ImmutableList<Guid> _rivals = [];
     private Dictionary<Guid, MirrorNews> _heard = [];
     private (Guid Teller, long Serial, long Sequence, TimeSpan At)? _lastHeard;
     private long _serial;
@@ -32,6 +34,13 @@ internal sealed class Site(Leader leader, Guid peerId)
     public TimeSpan? SilentSince { get; private set; }
 
     public bool IsReachable => _hasAnswered && leader.Node.Links.To(peerId).IsUp;
+
+    /// <summary>For so long that the timeout of some mirror may have passed.</summary>
+    public bool IsSilent => Now - SilentSince > Limits.MirrorTimeoutMin;
+
+    /// <summary>All that may change how it is judged without a word from it.</summary>
+    public (bool IsReachable, bool IsSilent, bool IsHeard) Standing =>
+        (IsReachable, IsSilent, Now - _lastHeard?.At < HeartbeatPatience);
 
     /// <summary>The sequence of its configuration in the last news.</summary>
     public long HeardThrough => _lastHeard?.Sequence ?? 0;
@@ -78,22 +87,23 @@ internal sealed class Site(Leader leader, Guid peerId)
     }
 
     /// <summary>Sends what has changed, or a heartbeat if one is due. It does not wait.</summary>
-    public void TellSoon()
+    /// <param name="isUnchanged">The news is known to be what it was at the last call.</param>
+    public void TellSoon(bool isUnchanged)
     {
         _isBehind = _telling.IsHeld;
         if (!_isBehind)
         {
-            Tell().Detach();
+            Tell(isUnchanged).Detach();
         }
     }
 
     /// <summary>Finishes once it has heard how things stand now, or has failed to answer.</summary>
-    public async Op Tell()
+    public async Op Tell(bool isUnchanged = false)
     {
         using var held = await _telling.Enter();
-        if (await TellOnce() == false)
+        if (await TellOnce(isUnchanged) == false)
         {
-            await TellOnce();
+            await TellOnce(isUnchanged: false);
         }
 
         if (_isBehind)
@@ -124,8 +134,9 @@ internal sealed class Site(Leader leader, Guid peerId)
             }
         }
 
-        Rivals = message.Rivals.Take(Limits.ImagesMax).ToHashSet();
-        var isNew = _lastHeard?.Sequence != message.Sequence || message.Changed.Count + message.Gone.Count > 0;
+        (var rivals, Rivals) = (Rivals, message.Rivals.Take(Limits.ImagesMax).ToHashSet());
+        var isNew = _lastHeard?.Sequence != message.Sequence || message.Changed.Count + message.Gone.Count > 0
+            || !rivals.SetEquals(Rivals);
         _lastHeard = (message.Teller, message.Serial, message.Sequence, Now);
         _toldAt = message.IsEverything ? null : _toldAt;
         if (isNew || message.IsEverything)
@@ -140,14 +151,15 @@ internal sealed class Site(Leader leader, Guid peerId)
         news.Members is null || (told?.Members is { } members && members.SequenceEqual(news.Members));
 
     /// <summary>Returns false if it has to be told everything, and null if it did not answer.</summary>
-    private async Op<bool?> TellOnce()
+    private async Op<bool?> TellOnce(bool isUnchanged)
     {
-        var present = leader.Config.Mirrors.Where(mirror => mirror.LegTo(peerId) is not null)
-            .Select(mirror => MirrorNews.Of(leader, mirror, mirror.LegTo(peerId)!)).ToDictionary(news => news.Id);
-        var message = new TellNews(
-            _teller, _serial + 1, leader.Config.Sequence, IsEverything: _told is null,
-            [.. present.Values.Select(ChangesIn).OfType<MirrorNews>()], [.. _told?.Keys.Except(present.Keys) ?? []],
-            [.. leader.Config.Mirrors.Where(MayBeRival).Select(mirror => mirror.Id)]);
+        var present = isUnchanged && _told is not null ? _told : Gather();
+        var message = new TellNews(_teller, _serial + 1, leader.Config.Sequence, IsEverything: _told is null, [], [], _rivals);
+        message = present == _told ? message : message with
+        {
+            Changed = [.. present.Values.Select(ChangesIn).OfType<MirrorNews>()],
+            Gone = [.. _told?.Keys.Except(present.Keys) ?? []],
+        };
         if (_told is not null && message.Changed.Count + message.Gone.Count == 0 && Now - _toldAt < HeartbeatInterval * 0.9)
         {
             return true;
@@ -164,6 +176,13 @@ internal sealed class Site(Leader leader, Guid peerId)
         }
 
         return _hasAnswered ? answer!.Value : null;
+    }
+
+    private Dictionary<Guid, MirrorNews> Gather()
+    {
+        _rivals = [.. leader.Config.Mirrors.Where(MayBeRival).Select(mirror => mirror.Id)];
+        return leader.Config.Mirrors.Where(mirror => mirror.LegTo(peerId) is not null)
+            .Select(mirror => MirrorNews.Of(leader, mirror, mirror.LegTo(peerId)!)).ToDictionary(news => news.Id);
     }
 
     /// <summary>It says that it is a primary too, or it may have been promoted after the same loss as this array.</summary>

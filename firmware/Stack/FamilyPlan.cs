@@ -66,7 +66,7 @@ internal static class FamilyPlan
     /// <summary>Brings the families of one configuration to the next, and plans only those anew that the change concerns.</summary>
     public static void Update(Dictionary<int, List<LunPlan>> families, ArrayConfig before, ArrayConfig config, SpId owner)
     {
-        var luns = Changed(before.Luns, config.Luns).ToList();
+        var luns = Changed(before.Luns, config.Luns);
         var snapshots = Changed(before.Snapshots, config.Snapshots).Concat(
 
             // A rollback keeps a failed snapshot's chunks for all its LUNs.
@@ -106,8 +106,8 @@ internal static class FamilyPlan
             each => each.Value.Exists(plan => sizes.ContainsKey(plan.Lun.Id)) ? each.Value.ConvertAll(Add) : each.Value);
     }
 
-    private static IEnumerable<T> Changed<T>(ImmutableList<T> before, ImmutableList<T> after) where T : class =>
-        Splice<T>.Between(before, after).Changed(before);
+    private static List<T> Changed<T>(ImmutableList<T> before, ImmutableList<T> after) where T : class =>
+        Splice<T>.Changes(before, after) is var (gone, come) ? [.. gone, .. come] : [];
 
     private static int RootOf(ArrayConfig config, LunConfig lun) =>
         lun.SourceId() is { } sourceId ? RootOf(config, config.LunById(sourceId)!) : lun.Id;

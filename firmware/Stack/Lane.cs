@@ -67,24 +67,11 @@ internal sealed class Lane
             return;
         }
 
+        var hasSameLuns = _view?.Config.Luns == view.Config.Luns;
         _view = view;
-        var owned = view.Config.Luns.Where(lun => lun.Owner == _owner).ToDictionary(lun => lun.Id);
         await Detach(_luns.Values.Where(lun => view.HeldLuns.Contains(lun.Id)));
         await Families.Dismantle(view, Detach);
-        foreach (var lun in _luns.Values.Where(lun => !owned.ContainsKey(lun.Id)).ToList())
-        {
-            await lun.Storage.Rest();
-            await Cache.Remove(lun.Id);
-            _luns.Remove(lun.Id);
-        }
-
-        foreach (var lun in owned.Values)
-        {
-            var stack = _luns.GetValueOrDefault(lun.Id) ?? new LunStack(lun.Id, new LunStorage(_node, Cache, Volumes, lun));
-            await (_luns[lun.Id] = stack).Storage.Match(lun);
-        }
-
-        await Volumes.Match(view.Config, _luns.Values.SelectMany(lun => lun.Storage.Volumes));
+        await (hasSameLuns ? Op.Done : MatchLuns(view.Config));
         await MatchPools(view);
         await OpenImages();
         if (!IsRecovered)
@@ -203,6 +190,25 @@ internal sealed class Lane
         var mirrored = lun.Target?.Detach() ?? Op.Done;
         await _node.Scsi.Detach(lun.Id);
         await mirrored;
+    }
+
+    private async Op MatchLuns(ArrayConfig config)
+    {
+        var owned = config.Luns.Where(lun => lun.Owner == _owner).ToDictionary(lun => lun.Id);
+        foreach (var lun in _luns.Values.Where(lun => !owned.ContainsKey(lun.Id)).ToList())
+        {
+            await lun.Storage.Rest();
+            await Cache.Remove(lun.Id);
+            _luns.Remove(lun.Id);
+        }
+
+        foreach (var lun in owned.Values)
+        {
+            var stack = _luns.GetValueOrDefault(lun.Id) ?? new LunStack(lun.Id, new LunStorage(_node, Cache, Volumes, lun));
+            await (_luns[lun.Id] = stack).Storage.Match(lun);
+        }
+
+        await Volumes.Match(config, _luns.Values.SelectMany(lun => lun.Storage.Volumes));
     }
 
     private async Op MatchPools(ClusterView view)

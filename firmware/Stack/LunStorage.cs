@@ -21,6 +21,8 @@ internal sealed class LunStorage : ITwinRegistry
         _tender = new Chore(node.Loop, chore => Cached.Lower.Tend(chore, Cached));
     }
 
+    public LunConfig Config => _config;
+
     public CachedLun Cached { get; }
 
     public IReadOnlyList<OpenVolume> Volumes { get; private set; } = [];

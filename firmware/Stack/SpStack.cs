@@ -39,7 +39,7 @@ internal sealed class SpStack(Node node)
     {
         _openToHosts = true;
         node.Scsi.Limiters.Report = async usage => await node.Control.Ask(new ChargeLimit(usage));
-        ShowHosts();
+        ShowHosts(looksTheSame: false);
         Watch().Detach();
         var follower = new HostFollower(node);
         node.Scsi.MoveLunsWith(follower.MoveForHost);
@@ -51,14 +51,15 @@ internal sealed class SpStack(Node node)
     {
         if (view.Serial > (View?.Serial ?? 0))
         {
-            var looksTheSame = ReferenceEquals(View?.Config, view.Config) && View.LaneHosts.SequenceEqual(view.LaneHosts);
+            var (before, lanesStay) = (View?.Config, View?.LaneHosts.SequenceEqual(view.LaneHosts) == true);
             View = view;
-            if (!looksTheSame)
+            if (!lanesStay || !ReferenceEquals(before, view.Config))
             {
                 node.Links.Match(view.Config);
                 node.Routes.Match(view.Config);
                 node.Images.Match(view.Config);
-                ShowHosts();
+                ShowHosts(looksTheSame: lanesStay
+                    && (before!.Luns, before.Hosts, before.Groups) == (view.Config.Luns, view.Config.Hosts, view.Config.Groups));
             }
         }
 
@@ -127,9 +128,13 @@ internal sealed class SpStack(Node node)
         : cause == Configuration.TrespassCause.Host ? AccessChange.Explicit
         : AccessChange.Implicit;
 
-    private void ShowHosts()
+    private void ShowHosts(bool looksTheSame)
     {
-        if (_openToHosts && View is { Config: var config } view)
+        if (_openToHosts && looksTheSame)
+        {
+            _sanCopies.Match();
+        }
+        else if (_openToHosts && View is { Config: var config } view)
         {
             node.Scsi.Apply(new TargetView(
                 config.Id,

@@ -27,7 +27,10 @@ public sealed class ApplyViewTests
     {
         ImmutableList<string> old = [.. Enumerable.Range(0, 1000).Select(index => $"item{index}")];
         var next = old.SetItem(500, "other").RemoveAt(0).Add("new");
-        Assert.Equal(["item0", "item500", "other", "new"], Splice<string>.Between(old, next).Changed(old));
+        var (gone, come) = Splice<string>.Changes(old, next);
+        Assert.Equal(["item0", "item500"], gone);
+        Assert.Equal(["other", "new"], come);
+        Assert.Same(old, Splice<string>.Between(old, [.. old.ToList()]).ApplyTo(old));
     }
 
     [Fact]

@@ -5,6 +5,9 @@ internal sealed class Chore(SpLoop loop, Func<Chore, Op> work)
 {
     public static readonly TimeSpan RetryPause = TimeSpan.FromSeconds(1);
 
+    /// <summary>Sleeps end on these beats, so that thousands of chores wake an idle loop only a few times a second.</summary>
+    private static readonly TimeSpan Beat = TimeSpan.FromMilliseconds(100);
+
     private readonly WaitList _nudged = new(loop);
     private readonly WaitList _ended = new(loop);
     private bool _isRunning;
@@ -45,7 +48,8 @@ internal sealed class Chore(SpLoop loop, Func<Chore, Op> work)
 
     private async Op NudgeAfter(TimeSpan time)
     {
-        await loop.Delay(time);
+        var now = loop.Now;
+        await loop.Delay((Beat * Math.Ceiling((now + time) / Beat)) - now);
         _nudged.WakeAll();
     }
 
