@@ -14,6 +14,7 @@ public sealed class SeedTests(ITestOutputHelper output)
     [InlineData(Scenario.Mirrors, 40, 200)]
     [InlineData(Scenario.AsyncMirrors, 12, 200, "mirror: ")]
     [InlineData(Scenario.TwoHosts, 20, 200, "SP fault: one host")]
+    [InlineData(Scenario.SanCopies, 8, 200, "SAN copy: ")]
     internal void The_arrays_keep_their_promises_and_every_row_is_reached(
         Scenario scenario, int seeds, int seedsMax, string rows = "")
     {

@@ -44,6 +44,33 @@ public sealed class TwoCopyTests
         _rig.Expect("db", MiB, MiB, 2);
     }
 
+    [Fact]
+    public void A_copy_is_not_current_while_it_has_no_room_for_a_write_in_the_log()
+    {
+        // The other pool is left with room for just the data that is on the drives.
+        AddCopy(WritePriority.Latency);
+        var other = _rig.Array.State.Pools[_rig.Array.State.Config.Pool("other").Id];
+        _rig.Execute(
+            new CreateLun("filler", other.SizeBytes - other.UsedBytes, "other", Thick: true, SpId.A, SyncPolicy.Standard),
+            new DeleteCopy("db", "other"));
+        _rig.Array.Wait(2);
+        _rig.Execute(new AddCopy("db", new CopySpec("other"), CopyRate.High, WritePriority.Latency));
+
+        // The cache holds a write for as long as its host stays busy.
+        for (var writes = 0; writes < 50; writes++)
+        {
+            _rig.WriteUnflushed("db", 12 * MiB, 512, 2);
+            _rig.Array.Wait(0.02);
+            Assert.NotNull(_rig.Config("db").Twin.Stale);
+        }
+
+        Assert.Equal(IoStatus.NoSpace, _rig.Array.State.Luns[_rig.Config("db").Id].Resync.Problem);
+        _rig.Execute(new DeleteLun("filler"));
+        Await(twin => twin.Stale is null);
+        _rig.Execute(new DeleteCopy("db", _rig.Array.Pool.Name));
+        _rig.Expect("db", 12 * MiB, 512, 2);
+    }
+
     [Theory]
     [InlineData(true)]
     [InlineData(false)]

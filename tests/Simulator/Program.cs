@@ -18,6 +18,7 @@ var families = new Dictionary<Scenario, string>
     [Scenario.Mirrors] = "Run two or three arrays with mirrors between them.",
     [Scenario.AsyncMirrors] = "Likewise, in every mode and changing among them.",
     [Scenario.TwoHosts] = "Run one array with an SP on each of two hosts.",
+    [Scenario.SanCopies] = "Run an array that pushes LUNs to another target, or pulls them.",
 }.ToDictionary(each => each.Key, each => new Option<bool>(each.Key.Option()!) { Description = each.Value });
 var root = new RootCommand("Runs whole arrays under faults, in virtual time, and checks every promise.")
 {

@@ -13,6 +13,7 @@ internal enum Scenario
 
     /// <summary>One array, with an SP on each of two hosts.</summary>
     TwoHosts,
+    SanCopies,
 }
 
 internal static class Scenarios

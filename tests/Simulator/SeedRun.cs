@@ -2,6 +2,7 @@ using Twinbay.Hal.Sim;
 using Twinbay.Simulator.Actors;
 using Twinbay.Simulator.Mirrors;
 using Twinbay.Simulator.Model;
+using Twinbay.Simulator.SanCopies;
 
 namespace Twinbay.Simulator;
 
@@ -21,13 +22,17 @@ internal static class SeedRun
         var (world, counts) = (new SimWorld(seed), new Dictionary<string, long>());
         try
         {
-            world.Run(
-                scenario is Scenario.Mirrors or Scenario.AsyncMirrors
-                    ? MirrorRun.Play(world, counts, trace, changesModes: scenario == Scenario.AsyncMirrors)
-                    : Play(new Scene(Topology.PickChassis(world, scenario == Scenario.TwoHosts), new ArrayModel(),
-                        trace)
-                    { Counts = counts }),
-                Deadline);
+            var play = scenario switch
+            {
+                Scenario.Mirrors => MirrorRun.Play(world, counts, trace, changesModes: false),
+                Scenario.AsyncMirrors => MirrorRun.Play(world, counts, trace, changesModes: true),
+                Scenario.SanCopies => SanCopySeed.Play(world, counts, trace),
+                _ => Play(new Scene(Topology.PickChassis(world, scenario == Scenario.TwoHosts), new ArrayModel(), trace)
+                {
+                    Counts = counts,
+                }),
+            };
+            world.Run(play, Deadline);
             return new SeedResult(scenario, seed, null, counts);
         }
         catch (Exception error)
@@ -47,7 +52,7 @@ internal static class SeedRun
         var commander = new Commander(scene, sps, workload);
         var administrator = new Administrator(scene, sps, commander);
         var replicas = new ReplicaOrders(scene, sps, workload, commander);
-        var copies = new CopyKeeper(scene, sps, commander, replicas);
+        var copies = new CopyKeeper(scene, sps, workload, commander, administrator, replicas);
         var spFaults = new SpFaults(scene, sps, workload);
         var upgrader = new Upgrader(scene, sps, workload);
         sps.PoweredOn += spFaults.EndangerBoot;
@@ -68,7 +73,7 @@ internal static class SeedRun
         await Storm([scene], workload.Run, administrator.Run, new EnablerKeeper(scene, sps).Run, spFaults.Run,
             new DriveFaults(scene, sps, keeper, workload).Run, new NetworkFaults(scene, workload).Run,
             new EventReader(scene, sps).Run, cluster.Run, upgrader.Run, copies.Run,
-            new Replicator(scene, sps, commander, administrator, replicas, new ChangeLister(scene, sps)).Run);
+            new Replicator(scene, sps, workload, commander, administrator, replicas, new ChangeLister(scene, sps)).Run);
         foreach (var sp in sps.Alive)
         {
             sp.Board.ClearTrap();

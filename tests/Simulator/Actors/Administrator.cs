@@ -21,7 +21,7 @@ internal sealed class Administrator(Scene scene, Supervisor sps, Commander comma
     public Op Run() => new ActionTable(scene, "administrator",
     [
         new("create", 3, CreateAndExport, () => HasRoom),
-        new("fill a pool", 1, FillPool, () => HasRoom),
+        new("fill a pool", 1, FillAnyPool, () => HasRoom),
         OnLun("grow", 2, Grow),
         OnLun("trespass", 4, Trespass),
         OnLun("SET TARGET PORT GROUPS", 3, lun => ThenCheck(commander.Trespasser.AskAsHost(lun))),
@@ -79,10 +79,11 @@ internal sealed class Administrator(Scene scene, Supervisor sps, Commander comma
         });
     }
 
+    public Op FillAnyPool() => FillPool(Random.Pick<PoolModel>(scene.Model.Pools));
+
     /// <summary>A thick LUN that no host sees takes nearly all that is left.</summary>
-    public async Op FillPool()
+    public async Op FillPool(PoolModel pool)
     {
-        var pool = Random.Pick<PoolModel>(scene.Model.Pools);
         var state = (await sps.Inspect()).Pools[pool.Id];
         var sizeBytes = state.SizeBytes - state.UsedBytes - (Random.Between(0, 4) << 20);
         if (sizeBytes > 0)

@@ -7,7 +7,8 @@ using Twinbay.Simulator.Model;
 namespace Twinbay.Simulator.Actors;
 
 /// <summary>Gives LUNs second copies of every kind, splits them off and migrates, whatever else those LUNs are part of.</summary>
-internal sealed class CopyKeeper(Scene scene, Supervisor sps, Commander commander, ReplicaOrders replicas)
+internal sealed class CopyKeeper(
+    Scene scene, Supervisor sps, Workload workload, Commander commander, Administrator administrator, ReplicaOrders replicas)
 {
     private int _images;
 
@@ -24,6 +25,8 @@ internal sealed class CopyKeeper(Scene scene, Supervisor sps, Commander commande
     [
         On(() => Singles, "add", 4, lun => Add(lun, migrates: false)),
         On(() => Singles, "migrate", 4, lun => Add(lun, migrates: true)),
+        On(() => Singles, "reduce, and fill the pool", 2, ReduceAndFill),
+        On(() => Twins, "fill a copy's pool", 2, FillAndWrite),
         On(() => Twins, "delete", 1, lun => Delete(lun, Random.Chance(0.5))),
         On(() => Twins, "swap", 2, Swap),
         On(() => Twins, "split", 1, lun => replicas.Split(lun)),
@@ -67,10 +70,33 @@ internal sealed class CopyKeeper(Scene scene, Supervisor sps, Commander commande
     private Row On(Func<List<LunModel>> luns, string name, int weight, Func<LunModel, Op> act) =>
         new(name, weight, () => act(Random.Pick<LunModel>(luns())), () => luns().Count > 0);
 
-    private async Op Add(LunModel lun, bool migrates)
+    private async Op ReduceAndFill(LunModel lun)
     {
-        var pool = Random.Pick<PoolModel>(scene.Model.Pools);
-        var kind = Random.Pick<VolumeKind>(Enum.GetValues<VolumeKind>());
+        var migrates = scene.Model.Pools.Count == 1 || Random.Chance(0.5);
+        await Add(lun, migrates, Random.Pick(VolumeKind.Compressed, VolumeKind.Deduplicated));
+        await scene.Pause(Random.Pick(0.01, 2));
+        await FillAndWrite(lun);
+    }
+
+    /// <summary>The writes need room in the pool that was filled, and a crash may find them in the log.</summary>
+    private async Op FillAndWrite(LunModel lun)
+    {
+        await administrator.FillPool(Random.Pick(lun.Pool, lun.Pools[^1]));
+        workload.Focus = lun;
+        await workload.Scatter([lun], Random.Between(4, 24));
+        if (!scene.IsCalm && Random.Chance(0.3))
+        {
+            sps.KillBoth();
+        }
+    }
+
+    private Op Add(LunModel lun, bool migrates) => Add(lun, migrates, Random.Pick<VolumeKind>(Enum.GetValues<VolumeKind>()));
+
+    private async Op Add(LunModel lun, bool migrates, VolumeKind kind)
+    {
+        // Mostly another pool, since a second copy in the same one is refused.
+        var others = scene.Model.Pools.FindAll(each => each != lun.Pool);
+        var pool = Random.Pick<PoolModel>(!migrates && others.Count > 0 && Random.Chance(0.8) ? others : scene.Model.Pools);
         var spec = new CopySpec(pool.Name, kind)
         {
             IsStriped = Random.Chance(0.5),
@@ -141,7 +167,7 @@ internal sealed class CopyKeeper(Scene scene, Supervisor sps, Commander commande
     {
         for (long? offset = 0; offset is not null;)
         {
-            var query = new ValidateCopies(lun.Name, offset.Value, Repairs: false);
+            var query = new ValidateCopies(lun.Name, offset.Value, Repairs: lun.MayBeDamaged);
             if (sps.Up.Count == 0 || (await Random.Pick(sps.Up).Call("Validate", sp => sp.Ask(query))).Value is not { } page)
             {
                 return false;

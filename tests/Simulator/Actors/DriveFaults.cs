@@ -1,4 +1,5 @@
 using Twinbay.Firmware.Administration;
+using Twinbay.Firmware.Drives;
 using Twinbay.Hal.Sim;
 using Twinbay.Simulator.Model;
 
@@ -11,13 +12,19 @@ namespace Twinbay.Simulator.Actors;
 internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper, Workload workload)
 {
     /// <summary>Where a drive's data starts, after its label and configuration.</summary>
-    private const long DataOffset = 16 << 20;
+    public const long DataOffset = SystemArea.Bytes;
+
+    private const double StallSecondsMax = 25;
 
     private SimRandom Random => scene.Random;
 
     private List<PoolModel> Sound => scene.Model.Pools.FindAll(pool => !pool.IsRuined);
 
     private List<PoolModel> Redundant => Sound.FindAll(pool => pool.Tolerance > 0);
+
+    /// <summary>The LUNs that have copies in two sound pools.</summary>
+    private List<LunModel> Twins => scene.Model.Luns.FindAll(lun =>
+        lun is { IsExported: true, MayBeDamaged: false, Facts.Twin: { } twin } && twin.PoolId != lun.Facts.PoolId);
 
     public Op Run()
     {
@@ -32,7 +39,10 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
             Tolerated("silent damage", 3, slot => Corrupt(slot, Damage), scrubs: true),
             Tolerated("lost write", 2, slot => SpoilWrite(slot, WriteFault.Lost), scrubs: true),
             Tolerated("misdirected write", 2, slot => SpoilWrite(slot, WriteFault.Misdirected), scrubs: true),
+            Tolerated("damaged configuration", 2, DamageRecords),
             .. Outages(),
+            new("lose the pool of one copy, then of the other", 12, LoseCopies, () => Twins.Count > 0),
+            new("stall a drive under one copy", 4, StallCopy, () => Twins.Count > 0),
             new("too many damaged", 6, DamageTooMany, () => mayRuin && Sound.Count > 0),
             .. new DriveService(scene, sps, keeper, workload).Rows(),
         ]).Run(pauseSecondsMax: 8);
@@ -53,6 +63,7 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
     private Row Tolerated(string name, int weight, Func<string, Op> injure, bool scrubs = false) => new(name, weight, async () =>
     {
         var pool = Random.Pick<PoolModel>(Redundant);
+        pool.WasDamaged |= scrubs;
         await Injure(pool, Random.Between(1, pool.Tolerance), injure);
         await keeper.AwaitOnline(pool);
         if (scrubs)
@@ -128,6 +139,19 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
         return scene.Pause(5);
     }
 
+    /// <summary>One of the drive's two copies of the configuration and the event log.</summary>
+    private Op DamageRecords(string slot)
+    {
+        var start = Random.Pick(0, SystemArea.TwinDistance);
+        foreach (var offset in DriveIn(slot).WrittenOffsets(start + SystemArea.EventsOffset)
+            .Where(offset => offset < start + SystemArea.TwinDistance && Random.Chance(0.5)))
+        {
+            (Random.Chance(0.5) ? DriveIn(slot).MakeBadSector : (Action<long>)(at => DriveIn(slot).Damage(at, 64)))(offset);
+        }
+
+        return scene.Pause(2);
+    }
+
     private async Op SpoilWrite(string slot, WriteFault fault)
     {
         var drive = DriveIn(slot);
@@ -165,12 +189,62 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
         pool.Broken.End(scene.World.Now);
     }
 
+    private List<PoolModel> PoolsOf(LunModel lun) => [.. scene.Model.Pools
+        .Where(pool => pool.Id == lun.Facts!.PoolId || pool.Id == lun.Facts.Twin!.PoolId).OrderBy(_ => Random.NextBits())];
+
+    /// <summary>One copy misses writes, and then is sometimes all that is left.</summary>
+    private async Op LoseCopies()
+    {
+        var lun = Random.Pick<LunModel>(Twins);
+        var pools = PoolsOf(lun);
+        var (first, second) = (pools[0].Drives.ConvertAll(DriveIn), Random.Chance(0.5) ? pools[1].Drives.ConvertAll(DriveIn) : []);
+        pools[0].Broken.Begin();
+        first.ForEach(drive => drive.Pull());
+
+        // The writes may have to wait for the drives.
+        workload.Scatter([lun], 6).Detach();
+        await scene.Pause(8);
+        pools[1].Broken.Set(second.Count > 0, scene.World.Now);
+        second.ForEach(drive => drive.Pull());
+        first.ForEach(drive => drive.Insert());
+        for (var looks = 0; looks < 4; looks++)
+        {
+            await scene.Pause(2);
+            workload.ReadRecent(lun, 6).Detach();
+        }
+
+        second.ForEach(drive => drive.Insert());
+        foreach (var pool in pools)
+        {
+            await keeper.AwaitOnline(pool);
+            pool.Broken.Set(false, scene.World.Now);
+        }
+    }
+
+    /// <summary>The array may fail the drive, and bar it until it is inserted by command.</summary>
+    private async Op StallCopy()
+    {
+        var lun = Random.Pick<LunModel>(Twins);
+        var pool = PoolsOf(lun)[0];
+        var slot = Random.Pick<string>(pool.Drives);
+        pool.Broken.Begin();
+        DriveIn(slot).Slowness = (int)(TimeSpan.FromSeconds(StallSecondsMax) / scene.Chassis.DriveLatencyMax);
+        workload.Scatter([lun], 4).Detach();
+        await scene.Sleep(2);
+        DriveIn(slot).Slowness = 1;
+        await scene.Sleep(StallSecondsMax);
+        await scene.Await($"{slot} to be let in", async () => (await sps.Inspect()).Config.Drive(slot).BarredUntil is null
+            || (await sps.Execute(new InsertDrive(slot))).Succeeded);
+        await keeper.AwaitOnline(pool);
+        pool.Broken.End(scene.World.Now);
+    }
+
     /// <summary>From here on, a read of the pool gives the right bytes or an error.</summary>
     private Op DamageTooMany()
     {
         var pool = Random.Pick<PoolModel>(Sound);
         pool.Broken.Begin();
-        pool.IsRuined = true;
+        pool.IsRuined = pool.WasDamaged = true;
         var written = DriveIn(pool.Drives[0]).WrittenOffsets(DataOffset);
         for (var count = Random.Between(1, 8); count > 0 && written.Count > 0; count--)
         {

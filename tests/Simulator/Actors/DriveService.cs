@@ -1,6 +1,7 @@
 using Twinbay.Drivers.Common;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
+using Twinbay.Firmware.Drives;
 using Twinbay.Hal.Sim;
 using Twinbay.Simulator.Model;
 
@@ -24,6 +25,8 @@ internal sealed class DriveService(Scene scene, Supervisor sps, PoolKeeper keepe
         OnPool("hot spare", 2, LoseToSpare, pool => pool.Tolerance > 0),
         OnPool("blank drive", 2, SwapForBlank, pool => pool.Tolerance > 0 && !scene.Chassis.HasNoisyDrives),
         OnPool("copy-off", 3, CopyOff),
+        OnPool("copy-off amid writes", 2, CopyOffAmidWrites),
+        OnPool("worn drive", 1, WearOut, pool => pool.Tolerance > 0),
         OnPool("grow a pool", 1, keeper.Grow, pool => pool.Drives.Count <= 6),
         OnPool("set a pool's pace", 1, SetPace),
     ];
@@ -111,6 +114,36 @@ internal sealed class DriveService(Scene scene, Supervisor sps, PoolKeeper keepe
         }
 
         await sps.Insist(new SetPool(pool.Name, null, null, null));
+    }
+
+    /// <summary>A slow successor leaves time for writes to stripes that it already has.</summary>
+    private async Op CopyOffAmidWrites(PoolModel pool)
+    {
+        await sps.Insist(new AddDrives(1, SpareBytes));
+        var successor = (await IdleDrives())[0];
+        DriveIn(successor).Slowness = (int)(TimeSpan.FromSeconds(0.2) / scene.Chassis.DriveLatencyMax);
+        await sps.Execute(new CopyOffDrive(Random.Pick<string>(pool.Drives), successor));
+        for (var rounds = 0; rounds < 6; rounds++)
+        {
+            var luns = scene.Model.Luns.FindAll(lun => lun.IsExported && lun.Pool == pool);
+            await (luns.Count > 0 ? workload.Scatter(luns, 2) : Op.Done);
+            await scene.Pause(1);
+        }
+
+        DriveIn(successor).Slowness = 1;
+        await sps.Insist(new SetPool(pool.Name, null, null, null));
+    }
+
+    /// <summary>A scrub meets so many bad sectors that the array copies the drive off, if there is a spare.</summary>
+    private async Op WearOut(PoolModel pool)
+    {
+        await (Random.Chance(0.7) ? sps.Insist(new AddDrives(1, SpareBytes)) : Op.Done);
+        var drive = DriveIn(Random.Pick<string>(pool.Drives));
+        pool.WasDamaged = true;
+        drive.WrittenOffsets(DriveFaults.DataOffset).SkipLast(1).Take(2 * DriveWatch.MediaErrorsOfWornDrive).ToList()
+            .ForEach(drive.MakeBadSector);
+        await keeper.Scrub(pool);
+        await keeper.AwaitOnline(pool);
     }
 
     private Op SetPace(PoolModel pool) => sps.Insist(new SetPool(

@@ -173,6 +173,13 @@ internal sealed class HostCluster
             Expect(probe.Status == ClusterClient.Conflict, $"{rival.Path.Name} passed {holder.Path.Name}'s RESERVE: {probe}.");
         }
 
+        if (!_scene.IsCalm && Random.Chance(0.3))
+        {
+            _scene.Note("path: the SP of a RESERVE was killed");
+            _scene.Chassis.Kill(holder.Name.Port);
+            await session.Ping();
+        }
+
         // After a lost session the holder does nothing, since its next session could end the RESERVE for the array.
         if (session.IsConnected && (Random.Chance(0.5) || !(await holder.Send([0x17, 0, 0, 0, 0, 0])).IsGood))
         {

@@ -9,7 +9,8 @@ namespace Twinbay.Simulator.Actors;
 /// short to wait for that.
 /// </summary>
 internal sealed class Replicator(
-    Scene scene, Supervisor sps, Commander commander, Administrator administrator, ReplicaOrders orders, ChangeLister lister)
+    Scene scene, Supervisor sps, Workload workload, Commander commander, Administrator administrator, ReplicaOrders orders,
+    ChangeLister lister)
 {
     private const int SnapshotsMax = 10;
     private const int ReplicasMax = 5;
@@ -53,6 +54,7 @@ internal sealed class Replicator(
             new("create a clone", 3, async () => await CreateClone(), () => Replicas.Count < ReplicasMax),
             new("fracture", 4, Fracture),
             OnFractured("sync", 4, clone => orders.Sync(clone, full: Random.Chance(0.2))),
+            OnFractured("crash in a source's write, and sync", 2, CrashAndSync),
             OnFractured("reverse sync", 4, clone => orders.ReverseSync(clone, Random.Chance(0.5), full: Random.Chance(0.2))),
             OnFractured("snapshot a clone", 2, async clone => await orders.CreateSnapshot([clone])),
             OnAny("detach", 1, () => Clones, orders.Detach),
@@ -61,7 +63,7 @@ internal sealed class Replicator(
             OnSnapshot("grow a source", 1, snapshot => administrator.Grow(snapshot.Parts[0].Lun)),
             new("change a rate", 1, ChangeRate),
             new("set the reserve's limit", 1, SetReserveLimit),
-            new("fill a pool", 1, administrator.FillPool, () => Snapshots.Count > 0 && Luns.TrueForAll(lun => lun.IsExported)),
+            new("fill a pool", 1, administrator.FillAnyPool, () => Snapshots.Count > 0 && Luns.TrueForAll(lun => lun.IsExported)),
         ];
         return new ActionTable(scene, "replicas", rows.Select(row => row with
         {
@@ -177,6 +179,20 @@ internal sealed class Replicator(
 
         static Predicate<LunModel> IsReady(ArrayState state) =>
             clone => IsFractured(clone) || state.Luns[state.Config.Lun(clone.Name).Id].Copy is { IsDone: true };
+    }
+
+    /// <summary>Strikes between the records of one write. With both SPs gone, nobody runs it again.</summary>
+    private async Op CrashAndSync(LunModel clone)
+    {
+        var source = clone.Source!;
+        var board = scene.Chassis.Board(source.Facts!.Owner);
+        board?.AtWrite(Random.Between(1, 12), sps.KillBoth, SimWrite.Nvram);
+        await workload.Scatter([source], 3);
+        board?.ClearTrap();
+        await scene.Await("the write to be settled", () => source.Contents.IsSettled || scene.IsCalm);
+        await commander.Inspect();
+        await workload.ReadRecent(source, 3);
+        await orders.Sync(clone, full: false);
     }
 
     private async Op ChangeRate()

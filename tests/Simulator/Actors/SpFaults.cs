@@ -20,6 +20,7 @@ internal sealed class SpFaults(Scene scene, Supervisor sps, Workload workload)
         new("freeze inside a write", 2, FreezeInsideWrite),
         new("cut the interconnect", 2, CutInterconnect),
         new("lose an SP with its NVRAM", 2, LoseNvram, () => sps.Up.Count == 2),
+        new("damage one NVRAM in an outage", 2, DamageNvram, () => sps.Up.Count == 2 && !scene.Chassis.IsApart),
         new("shut one down", 2, async () => await sps.ShutDown(Random.Pick(sps.Up)), () => sps.Up.Count > 0),
         new("shut both down", 1, async () => await sps.RestartArray(), () => sps.Up.Count > 0),
         .. scene.Chassis.IsApart ? new HostFaults(scene, sps, workload, fault => Strike(fault)).Rows : [],
@@ -110,8 +111,31 @@ internal sealed class SpFaults(Scene scene, Supervisor sps, Workload workload)
         scene.Chassis.Interconnect.IsCut = false;
     }
 
+    private Op LoseNvram() => StrikeWhilePaired(board =>
+    {
+        scene.Note("path: NVRAM lost", $"{board.Sp}");
+        Random.Pick<Action<SpId>>(scene.Chassis.RemoveNvram, scene.Chassis.WipeNvram)(board.Sp);
+    });
+
+    /// <summary>It lasts until the pair is whole again, since until then the other NVRAM must stay in reach.</summary>
+    private async Op DamageNvram()
+    {
+        await StrikeWhilePaired(board =>
+        {
+            scene.Note("path: NVRAM damaged", $"{board.Sp}");
+            sps.KillBoth();
+            var bytes = scene.Chassis.Memory(board.Sp).Bytes;
+            var spacing = Random.Pick(4 << 10, 64 << 10);
+            for (var at = Random.Below(spacing); at < bytes.Length; at += Random.Between(1, 2 * spacing))
+            {
+                bytes[at] ^= (byte)Random.Between(1, byte.MaxValue);
+            }
+        });
+        await sps.AwaitState("both SPs", sps.AreBothOnline);
+    }
+
     /// <summary>The other copy is good only if the pair has been whole for longer than it takes to notice a loss.</summary>
-    private async Op LoseNvram()
+    private async Op StrikeWhilePaired(Action<SimBoard> fault)
     {
         var powerOns = sps.PowerOns;
         await scene.Sleep(3);
@@ -124,8 +148,7 @@ internal sealed class SpFaults(Scene scene, Supervisor sps, Workload workload)
         {
             if (sps.Up.Count == 2 && sps.PowerOns == powerOns)
             {
-                scene.Note("path: NVRAM lost", $"{board.Sp}");
-                Random.Pick<Action<SpId>>(scene.Chassis.RemoveNvram, scene.Chassis.WipeNvram)(board.Sp);
+                fault(board);
             }
         });
     }

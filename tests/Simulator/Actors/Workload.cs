@@ -41,6 +41,10 @@ internal sealed class Workload
             Command("GET LBA STATUS", 2, (client, lba, _) => client.GetLbaStatus(lba)),
             Command("TEST UNIT READY", 1, async (client, _, _) => await client.TestUnitReady()),
             Command("EXTENDED COPY", 6, Copy) with { When = () => scene.Model.CopySource is null },
+            Command("EXTENDED COPY onto itself", 1, (client, lba, _) => Shift(client.Lun, lba)) with
+            {
+                When = () => scene.Model.CopySource is null,
+            },
             new("ABORT TASK SET", 1, AbortTaskSet),
         ]);
     }
@@ -101,6 +105,21 @@ internal sealed class Workload
         {
             var sectors = (int)Math.Min(lun.Sectors, Random.Pick(1, 8, 200));
             await ClientOf(lun).Write(NewStamp(), Random.Below(lun.Sectors - sectors + 1), sectors, fua: Random.Chance(0.4));
+        }
+
+        _workers--;
+    }
+
+    /// <summary>Reads where hosts last wrote to the LUN or its relatives.</summary>
+    public async Op ReadRecent(LunModel lun, int changes)
+    {
+        _workers++;
+        foreach (var change in lun.Contents.Changes.TakeLast(changes).ToList())
+        {
+            if (CanUse(lun) && Math.Min(change.EndLba, lun.Sectors) - change.Lba is > 0 and var sectors)
+            {
+                await ClientOf(lun).Read(change.Lba, (int)Math.Min(sectors, 256));
+            }
         }
 
         _workers--;
@@ -195,6 +214,26 @@ internal sealed class Workload
         sectors = (int)Math.Min(sectors, source.Sectors);
         return client.CopyFrom(source, Math.Clamp(near, 0, source.Sectors - sectors), lba, sectors);
     }
+
+    /// <summary>Moves fresh data a little, across a border between the pieces in which the array copies.</summary>
+    private async Op Shift(LunModel lun, long near)
+    {
+        const int PieceSectors = IBlockDevice.TransferBytesMax / SectorData.Bytes, Reach = 16;
+        var first = Math.Max(PieceSectors, near & -PieceSectors) - (2 * Reach);
+        if (first + (4 * Reach) > lun.Sectors)
+        {
+            return;
+        }
+
+        await ClientOf(lun).Write(NewStamp(), first, 4 * Reach, fua: false);
+        if (CanUse(lun) && _scene.Model.CopySource is null && !lun.IsBeingReplaced && first + (4 * Reach) <= lun.Sectors)
+        {
+            await ClientOf(lun).CopyFrom(lun, first + Random.Between(0, 2 * Reach), first + Reach, 2 * Reach);
+            await ReadRecent(lun, 1);
+        }
+    }
+
+    private bool CanUse(LunModel lun) => CanWork && lun.IsExported;
 
     private async Op AbortTaskSet() => await PickPath().Session!.Manage(TaskFunction.AbortTaskSet, PickLun().Number);
 }

@@ -48,6 +48,36 @@ internal sealed record Campus(List<Site> Sites, LinkFaults Links)
         return new Campus(sites, new LinkFaults(sites));
     }
 
+    /// <summary>Lets these actors loose among the hosts and the faults of every site and link.</summary>
+    public async Op Storm(List<Func<Op>> actors)
+    {
+        var (scene, random) = (Sites[0].Scene, Sites[0].Scene.Random);
+        actors.Add(Links.Run);
+        foreach (var site in Sites)
+        {
+            site.Scene.IsCalm = false;
+            actors.AddRange(random.Pick<Func<Op>[]>(
+                [], [site.Workload.Run], [site.Workload.Run, new NetworkFaults(site.Scene, site.Workload).Run]));
+
+            // With faults everywhere, a mirror would seldom be in step.
+            if (random.Chance(0.5))
+            {
+                var faults = new SpFaults(site.Scene, site.Sps, site.Workload);
+                site.Sps.PoweredOn += faults.EndangerBoot;
+                actors.Add(faults.Run);
+            }
+
+            if (random.Chance(0.2))
+            {
+                actors.Add(new DriveFaults(site.Scene, site.Sps, new PoolKeeper(site.Scene, site.Sps), site.Workload).RunOutages);
+            }
+        }
+
+        await SeedRun.Storm(Sites.ConvertAll(site => site.Scene), [.. actors]);
+        Sites.SelectMany(site => site.Sps.Alive).ToList().ForEach(sp => sp.Board.ClearTrap());
+        await scene.Await("the hosts to finish", () => Sites.TrueForAll(site => site.Workload.IsIdle));
+    }
+
     public static async Op Pair(List<Site> sites)
     {
         foreach (var (one, other) in PairsOf(sites))

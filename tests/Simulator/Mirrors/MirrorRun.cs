@@ -1,7 +1,6 @@
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Hal.Sim;
-using Twinbay.Simulator.Actors;
 using Twinbay.Simulator.Model;
 
 namespace Twinbay.Simulator.Mirrors;
@@ -23,30 +22,7 @@ internal static class MirrorRun
         }
 
         var actors = mirrors.ConvertAll<Func<Op>>(orders => new MirrorAdministrator(scene, campus, orders, changesModes).Run);
-        actors.Add(campus.Links.Run);
-        foreach (var site in sites)
-        {
-            site.Scene.IsCalm = false;
-            actors.AddRange(random.Pick<Func<Op>[]>(
-                [], [site.Workload.Run], [site.Workload.Run, new NetworkFaults(site.Scene, site.Workload).Run]));
-
-            // With faults everywhere, a mirror would seldom be in step.
-            if (random.Chance(0.5))
-            {
-                var faults = new SpFaults(site.Scene, site.Sps, site.Workload);
-                site.Sps.PoweredOn += faults.EndangerBoot;
-                actors.Add(faults.Run);
-            }
-
-            if (random.Chance(0.2))
-            {
-                actors.Add(new DriveFaults(site.Scene, site.Sps, new PoolKeeper(site.Scene, site.Sps), site.Workload).RunOutages);
-            }
-        }
-
-        await SeedRun.Storm(sites.ConvertAll(site => site.Scene), [.. actors]);
-        sites.SelectMany(site => site.Sps.Alive).ToList().ForEach(sp => sp.Board.ClearTrap());
-        await scene.Await("the hosts to finish", () => sites.TrueForAll(site => site.Workload.IsIdle));
+        await campus.Storm(actors);
         foreach (var orders in mirrors)
         {
             await MirrorConvergence.Dissolve(orders.Mirror, await MirrorConvergence.Demand(scene, orders));
