@@ -2,6 +2,7 @@ using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Events;
 using Twinbay.Hal.Sim;
+using Twinbay.Simulator;
 using Twinbay.Simulator.Mirrors;
 using Twinbay.Simulator.Model;
 
@@ -23,7 +24,8 @@ public sealed class MirrorSweepTests
 
     public MirrorSweepTests()
     {
-        _campus = _world.Run(Campus.Build(_world, 2, [], trace: null));
+        _campus = _world.Run(Campus.Build(
+            _world, 2, (_, clock) => new Scene(Topology.PickChassis(_world), new ArrayModel(clock), trace: null)));
         var luns = Enum.GetValues<SpId>().Select(
             sp => ((int)sp, new CreateLun($"lun{(int)sp}", LunBytes, null, Thick: false, sp, SyncPolicy.Standard)));
         var settings = new MirrorSettings { Rate = CopyRate.High, Timeout = TimeSpan.FromSeconds(3) };

@@ -47,7 +47,7 @@ public sealed class ResyncTests
         world.Run(keeper.AwaitOnline(pool));
         WriteToNewLun();
         var replicas = new ReplicaOrders(scene, sps, workload, commander);
-        var copies = new CopyKeeper(scene, sps, commander, replicas);
+        var copies = new CopyKeeper(scene, sps, workload, commander, administrator, replicas);
         world.Run(new Convergence(scene, sps, keeper, workload, commander, administrator, replicas, copies).Demand());
 
         void WriteToNewLun()

@@ -28,6 +28,8 @@ internal sealed class Turn(Scene scene)
 /// </summary>
 internal sealed class ActionTable
 {
+    private const int FavouredWeight = 100;
+
     private readonly Scene _scene;
     private readonly string _title;
     private readonly Row[] _rows;
@@ -35,7 +37,12 @@ internal sealed class ActionTable
     public ActionTable(Scene scene, string title, IEnumerable<Row> rows)
     {
         (_scene, _title) = (scene, title);
-        _rows = [.. rows.Select(row => row with { Weight = row.Weight * scene.Random.Pick(0, 1, 1, 1, 4) })];
+        _rows = [.. rows.Select(row => row with
+        {
+            Weight = scene.Favoured.Any($"{title}: {row.Name}".Contains)
+                ? FavouredWeight
+                : row.Weight * scene.Random.Pick(0, 1, 1, 1, 4),
+        })];
 
         // Rows that are never reached show in the counts as zeros.
         Array.ForEach(_rows, row => scene.Counts.TryAdd($"{title}: {row.Name}", 0));

@@ -15,14 +15,15 @@ internal sealed class BreakHunt(long first, long seeds, TimeSpan patience)
     {
         var rows = File.ReadLines(path).Select((line, index) => (Number: index + 1, Fields: line.Split('\t')))
             .Where(row => !row.Fields[0].StartsWith('#') && row.Fields[0].Contains(words, StringComparison.Ordinal)).ToList();
-        var caught = rows.Count(row => Catch(row.Number, row.Fields[0], row.Fields.ElementAtOrDefault(4)));
+        var caught = rows.Count(row => Catch(row.Number, row.Fields[0], row.Fields[4..]));
         Console.WriteLine($"{caught} caught, {rows.Count - caught} missed");
         return caught > 0 && caught == rows.Count;
     }
 
-    private bool Catch(int number, string rule, string? option)
+    private bool Catch(int number, string rule, string[] hints)
     {
-        var soak = new Soak(option is null ? Scenario.OneArray : Enum.GetValues<Scenario>().Single(each => each.Option() == option));
+        var scenario = Enum.GetValues<Scenario>().SingleOrDefault(each => hints.Contains(each.Option()), Scenario.OneArray);
+        var soak = new Soak(scenario) { Favoured = [.. hints.Where(hint => hint != scenario.Option())] };
         AppContext.SetData(Switch, number);
         var hasEnded = Task.Run(() => soak.Run(first, seeds, _ => soak.Stop())).Wait(patience);
         soak.Stop();
@@ -30,7 +31,7 @@ internal sealed class BreakHunt(long first, long seeds, TimeSpan patience)
 
         // A failure that the sound code has too proves nothing.
         var failures = hasEnded ? soak.Failures : [];
-        if (failures.FirstOrDefault(each => SeedRun.Run(each.Scenario, each.Seed).Failure is null) is { } found)
+        if (failures.FirstOrDefault(each => SeedRun.Run(scenario, each.Seed, null, soak.Favoured).Failure is null) is { } found)
         {
             var line = found.Failure!.Split('\n')[0];
             Console.WriteLine($"caught: {rule}\n    {line[..Math.Min(line.Length, FailureCharsMax)]}");

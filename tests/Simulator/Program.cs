@@ -11,6 +11,7 @@ var minutes = new Option<double?>("--minutes") { Description = "Begin no seed af
 var trace = new Option<bool>("--trace") { Description = "Print every step of one seed." };
 var failFast = new Option<bool>("--fail-fast") { Description = "End at the first failure." };
 var all = new Option<bool>("--all") { Description = "Deal the seeds out among all the families." };
+var favour = new Option<string[]>("--favour") { Description = "Pick the rows whose names contain this far more often." };
 var breaks = new Option<string?>("--breaks") { Hidden = true };
 var words = new Option<string>("--words") { Hidden = true, DefaultValueFactory = _ => "" };
 var families = new Dictionary<Scenario, string>
@@ -22,7 +23,7 @@ var families = new Dictionary<Scenario, string>
 }.ToDictionary(each => each.Key, each => new Option<bool>(each.Key.Option()!) { Description = each.Value });
 var root = new RootCommand("Runs whole arrays under faults, in virtual time, and checks every promise.")
 {
-    first, seeds, minutes, trace, failFast, all, breaks, words,
+    first, seeds, minutes, trace, failFast, all, favour, breaks, words,
 };
 families.Values.ToList().ForEach(root.Add);
 root.SetAction(parsed =>
@@ -45,7 +46,10 @@ root.SetAction(parsed =>
 
     var soak = new Soak(parsed.GetValue(all)
         ? Enum.GetValues<Scenario>()
-        : [.. families.Keys.Where(family => parsed.GetValue(families[family])).DefaultIfEmpty(Scenario.OneArray)]);
+        : [.. families.Keys.Where(family => parsed.GetValue(families[family])).DefaultIfEmpty(Scenario.OneArray)])
+    {
+        Favoured = parsed.GetValue(favour) ?? [],
+    };
     var signals = 0;
     using var alarm = new Timer(_ => soak.Stop(), null, allowed, Timeout.InfiniteTimeSpan);
     using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, StopSoon);

@@ -6,6 +6,9 @@ namespace Twinbay.Simulator;
 /// <summary>The array broke a promise.</summary>
 internal sealed class BrokenPromiseException(string message) : Exception(message);
 
+/// <summary>Makes a scene of a run, on hardware that its seed picks.</summary>
+internal delegate Scene SceneMaker(string label, Clock clock);
+
 /// <summary>What all the actors of one run share. They run on the world's host loop.</summary>
 internal sealed class Scene(SimChassis chassis, ArrayModel model, Action<string>? trace)
 {
@@ -24,6 +27,9 @@ internal sealed class Scene(SimChassis chassis, ArrayModel model, Action<string>
 
     /// <summary>How often each fault and path was reached.</summary>
     public Dictionary<string, long> Counts { get; init; } = [];
+
+    /// <summary>Parts of the names of rows that are to come up far more often than the rest.</summary>
+    public IReadOnlyList<string> Favoured { get; init; } = [];
 
     /// <summary>Starts each line of the trace, where there are several arrays.</summary>
     public string Label { get; init; } = "";

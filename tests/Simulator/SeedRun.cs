@@ -7,39 +7,44 @@ using Twinbay.Simulator.SanCopies;
 namespace Twinbay.Simulator;
 
 /// <param name="Failure">Null if the array kept every promise.</param>
-internal sealed record SeedResult(Scenario Scenario, long Seed, string? Failure, IReadOnlyDictionary<string, long> Counts);
+internal sealed record SeedResult(long Seed, string? Failure, IReadOnlyDictionary<string, long> Counts);
 
 /// <summary>One seed's run: build the arrays, work them under faults, heal those, and demand that all converges.</summary>
 internal static class SeedRun
 {
     private static readonly TimeSpan Deadline = TimeSpan.FromMinutes(20);
 
-    public static string ReplayAdvice(Scenario scenario, long seed) =>
-        $"Replay: dotnet run --project tests/Simulator -- --seed {seed} --trace {scenario.Option()}".TrimEnd();
+    public static string ReplayAdvice(Scenario scenario, long seed, string[] favoured) =>
+        $"Replay: dotnet run --project tests/Simulator -- --seed {seed} --trace {scenario.Option()}".TrimEnd() +
+        string.Concat(favoured.Select(words => $" --favour \"{words}\""));
 
-    public static SeedResult Run(Scenario scenario, long seed, Action<string>? trace = null)
+    public static SeedResult Run(Scenario scenario, long seed, Action<string>? trace = null, params string[] favoured)
     {
         var (world, counts) = (new SimWorld(seed), new Dictionary<string, long>());
+        Scene NewScene(string label, Clock clock) =>
+            new(Topology.PickChassis(world, scenario == Scenario.TwoHosts), new ArrayModel(clock), trace)
+            {
+                Counts = counts,
+                Favoured = favoured,
+                Label = label,
+            };
         try
         {
             var play = scenario switch
             {
-                Scenario.Mirrors => MirrorRun.Play(world, counts, trace, changesModes: false),
-                Scenario.AsyncMirrors => MirrorRun.Play(world, counts, trace, changesModes: true),
-                Scenario.SanCopies => SanCopySeed.Play(world, counts, trace),
-                _ => Play(new Scene(Topology.PickChassis(world, scenario == Scenario.TwoHosts), new ArrayModel(), trace)
-                {
-                    Counts = counts,
-                }),
+                Scenario.Mirrors => MirrorRun.Play(world, NewScene, changesModes: false),
+                Scenario.AsyncMirrors => MirrorRun.Play(world, NewScene, changesModes: true),
+                Scenario.SanCopies => SanCopySeed.Play(world, NewScene),
+                _ => Play(NewScene("", new Clock())),
             };
             world.Run(play, Deadline);
-            return new SeedResult(scenario, seed, null, counts);
+            return new SeedResult(seed, null, counts);
         }
         catch (Exception error)
         {
             var failure = $"Seed {seed} failed at {world.Now.TotalSeconds:F6} s: " +
-                $"{(error is BrokenPromiseException ? error.Message : error)}\n" + ReplayAdvice(scenario, seed);
-            return new SeedResult(scenario, seed, failure, counts);
+                $"{(error is BrokenPromiseException ? error.Message : error)}\n" + ReplayAdvice(scenario, seed, favoured);
+            return new SeedResult(seed, failure, counts);
         }
     }
 

@@ -12,6 +12,9 @@ internal sealed class Soak(params Scenario[] scenarios)
     private readonly Lock _gate = new();
     private volatile bool _isStopped;
 
+    /// <inheritdoc cref="Scene.Favoured"/>
+    public string[] Favoured { get; init; } = [];
+
     public IReadOnlyCollection<SeedResult> Failures => _failures.Values;
 
     public IReadOnlyDictionary<string, long> Counts => _counts;
@@ -35,18 +38,18 @@ internal sealed class Soak(params Scenario[] scenarios)
                 // Code that spins inside one turn stops virtual time, so only a real clock can name its seed.
                 var scenario = scenarios[seed % scenarios.Length];
                 var warning = $"Seed {seed} is still running after {SuspectAfter.TotalSeconds} s. " +
-                    SeedRun.ReplayAdvice(scenario, seed);
+                    SeedRun.ReplayAdvice(scenario, seed, Favoured);
                 using var watchdog = new Timer(_ => warn?.Invoke(warning), null, SuspectAfter, Timeout.InfiniteTimeSpan);
-                Add(SeedRun.Run(scenario, seed, trace), report);
+                Add(scenario, SeedRun.Run(scenario, seed, trace, Favoured), report);
             }
         });
     }
 
-    private void Add(SeedResult result, Action<SeedResult>? onFailure)
+    private void Add(Scenario scenario, SeedResult result, Action<SeedResult>? onFailure)
     {
         lock (_gate)
         {
-            _seeds[result.Scenario] = _seeds.GetValueOrDefault(result.Scenario) + 1;
+            _seeds[scenario] = _seeds.GetValueOrDefault(scenario) + 1;
             foreach (var (what, count) in result.Counts)
             {
                 _counts[what] = _counts.GetValueOrDefault(what) + count;

@@ -61,9 +61,16 @@ internal static class LogRecovery
     private static bool WasFlushedPast(LogRegion region, INvram copy, LogAnchor anchor, long end)
     {
         var limit = Math.Min(anchor.Tail + region.Capacity, end + DamageSearchBytes);
-        for (var position = end; position < limit; position += LogRecord.Bytes)
+        var untilWrap = ReadOnlySpan<byte>.Empty;
+        for (var position = end; position < limit; position += LogRecord.Bytes, untilWrap = untilWrap[LogRecord.Bytes..])
         {
-            if (MemoryMarshal.AsRef<LogRecord>(copy.View(region.OffsetOf(position), LogRecord.Bytes).Span).Position == position
+            if (untilWrap.IsEmpty)
+            {
+                var length = (int)Math.Min(DamageSearchBytes, region.BytesToWrap(position));
+                untilWrap = copy.View(region.OffsetOf(position), length).Span;
+            }
+
+            if (MemoryMarshal.AsRef<LogRecord>(untilWrap).Position == position
                 && region.ReadHead(copy, anchor.Salt, position) is { } entry && entry.Head.DurableThrough > end)
             {
                 return true;

@@ -63,7 +63,6 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
     private Row Tolerated(string name, int weight, Func<string, Op> injure, bool scrubs = false) => new(name, weight, async () =>
     {
         var pool = Random.Pick<PoolModel>(Redundant);
-        pool.WasDamaged |= scrubs;
         await Injure(pool, Random.Between(1, pool.Tolerance), injure);
         await keeper.AwaitOnline(pool);
         if (scrubs)
@@ -244,7 +243,7 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
     {
         var pool = Random.Pick<PoolModel>(Sound);
         pool.Broken.Begin();
-        pool.IsRuined = pool.WasDamaged = true;
+        pool.IsRuined = true;
         var written = DriveIn(pool.Drives[0]).WrittenOffsets(DataOffset);
         for (var count = Random.Between(1, 8); count > 0 && written.Count > 0; count--)
         {

@@ -26,6 +26,7 @@ internal sealed class DriveService(Scene scene, Supervisor sps, PoolKeeper keepe
         OnPool("blank drive", 2, SwapForBlank, pool => pool.Tolerance > 0 && !scene.Chassis.HasNoisyDrives),
         OnPool("copy-off", 3, CopyOff),
         OnPool("copy-off amid writes", 2, CopyOffAmidWrites),
+        OnPool("rely on a drive that has caught up", 2, CatchUp, pool => pool.Tolerance > 0),
         OnPool("worn drive", 1, WearOut, pool => pool.Tolerance > 0),
         OnPool("grow a pool", 1, keeper.Grow, pool => pool.Drives.Count <= 6),
         OnPool("set a pool's pace", 1, SetPace),
@@ -123,15 +124,45 @@ internal sealed class DriveService(Scene scene, Supervisor sps, PoolKeeper keepe
         var successor = (await IdleDrives())[0];
         DriveIn(successor).Slowness = (int)(TimeSpan.FromSeconds(0.2) / scene.Chassis.DriveLatencyMax);
         await sps.Execute(new CopyOffDrive(Random.Pick<string>(pool.Drives), successor));
-        for (var rounds = 0; rounds < 6; rounds++)
-        {
-            var luns = scene.Model.Luns.FindAll(lun => lun.IsExported && lun.Pool == pool);
-            await (luns.Count > 0 ? workload.Scatter(luns, 2) : Op.Done);
-            await scene.Pause(1);
-        }
-
+        await WriteSlowly(pool);
         DriveIn(successor).Slowness = 1;
         await sps.Insist(new SetPool(pool.Name, null, null, null));
+        await RelyOn(pool, successor);
+    }
+
+    private async Op CatchUp(PoolModel pool)
+    {
+        var slot = Random.Pick<string>(pool.Drives);
+        DriveIn(slot).Pull();
+        await WriteSlowly(pool);
+        DriveIn(slot).Insert();
+        await RelyOn(pool, slot);
+    }
+
+    private List<LunModel> LunsIn(PoolModel pool) => scene.Model.Luns.FindAll(lun => lun.IsExported && lun.Pool == pool);
+
+    /// <summary>With pauses, in which the cache destages.</summary>
+    private async Op WriteSlowly(PoolModel pool)
+    {
+        for (var rounds = 0; rounds < 5; rounds++)
+        {
+            await (LunsIn(pool) is [_, ..] luns ? workload.Scatter(luns, 2) : Op.Done);
+            await scene.Pause(2);
+        }
+    }
+
+    /// <summary>Reads what was last written, without as many other drives as the pool can lose.</summary>
+    private async Op RelyOn(PoolModel pool, string slot)
+    {
+        await keeper.AwaitOnline(pool);
+        var others = pool.Drives.Except([slot]).OrderBy(_ => Random.NextBits()).Take(pool.Tolerance).Select(DriveIn).ToList();
+        others.ForEach(drive => drive.Pull());
+        foreach (var lun in LunsIn(pool))
+        {
+            await workload.ReadRecent(lun, 12);
+        }
+
+        others.ForEach(drive => drive.Insert());
     }
 
     /// <summary>A scrub meets so many bad sectors that the array copies the drive off, if there is a spare.</summary>
@@ -139,7 +170,6 @@ internal sealed class DriveService(Scene scene, Supervisor sps, PoolKeeper keepe
     {
         await (Random.Chance(0.7) ? sps.Insist(new AddDrives(1, SpareBytes)) : Op.Done);
         var drive = DriveIn(Random.Pick<string>(pool.Drives));
-        pool.WasDamaged = true;
         drive.WrittenOffsets(DriveFaults.DataOffset).SkipLast(1).Take(2 * DriveWatch.MediaErrorsOfWornDrive).ToList()
             .ForEach(drive.MakeBadSector);
         await keeper.Scrub(pool);

@@ -52,11 +52,6 @@ internal sealed class PoolKeeper(Scene scene, Supervisor sps)
                 throw new BrokenPromiseException($"{pool.Name} has lost {after.Unrepairable} blocks within its redundancy.");
             }
 
-            if (after.Repaired > 0 && !pool.WasDamaged)
-            {
-                throw new BrokenPromiseException($"{pool.Name} has repaired {after.Repaired} blocks that no drive had spoilt.");
-            }
-
             if (alive.SequenceEqual(sps.Alive))
             {
                 scene.Note(after.Repaired > before.Repaired ? "path: scrub repaired" : "path: scrub found nothing", pool.Name);

@@ -15,17 +15,13 @@ internal sealed record Campus(List<Site> Sites, LinkFaults Links)
     private const long DriveBytes = 512 << 20;
 
     /// <summary>The scenes are calm until the caller says otherwise.</summary>
-    public static async Op<Campus> Build(SimWorld world, int arrays, Dictionary<string, long> counts, Action<string>? trace)
+    public static async Op<Campus> Build(SimWorld world, int arrays, SceneMaker newScene)
     {
         var (clock, random) = (new Clock(), world.Random);
         var sites = Names.Take(arrays).Select(name =>
         {
-            var scene = new Scene(Topology.PickChassis(world), new ArrayModel(clock), trace)
-            {
-                Counts = counts,
-                IsCalm = true,
-                Label = $"{name}: ",
-            };
+            var scene = newScene($"{name}: ", clock);
+            scene.IsCalm = true;
             var pool = random.Pick(new PoolModel("pool", RaidLevel.Raid0, 1), new PoolModel("pool", RaidLevel.Raid5, 3));
             scene.Model.Pools.Add(pool);
             return new Site(scene, name, new Supervisor(scene, new ArrayPlan(name,

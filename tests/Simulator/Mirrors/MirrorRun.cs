@@ -10,10 +10,10 @@ internal static class MirrorRun
 {
     private const int LunsMax = 4;
 
-    public static async Op Play(SimWorld world, Dictionary<string, long> counts, Action<string>? trace, bool changesModes)
+    public static async Op Play(SimWorld world, SceneMaker newScene, bool changesModes)
     {
         var random = world.Random;
-        var campus = await Campus.Build(world, random.Pick(2, 2, 3), counts, trace);
+        var campus = await Campus.Build(world, random.Pick(2, 2, 3), newScene);
         var (sites, scene) = (campus.Sites, campus.Sites[0].Scene);
         var mirrors = new List<MirrorOrders>();
         for (var left = random.Pick(1, 1, 2); left > 0; left--)

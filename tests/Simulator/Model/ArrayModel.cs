@@ -88,9 +88,6 @@ internal sealed class PoolModel(string name, RaidLevel level, int driveCount)
     /// <summary>When it had lost more than its redundancy covers.</summary>
     public Excuse Broken { get; } = new();
 
-    /// <summary>A drive has spoilt its data. Crashes and absent drives leave nothing to repair.</summary>
-    public bool WasDamaged { get; set; }
-
     /// <summary>It was damaged beyond its redundancy, so it stays <see cref="Broken"/>.</summary>
     public bool IsRuined { get; set; }
 

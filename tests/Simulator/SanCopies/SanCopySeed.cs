@@ -18,9 +18,9 @@ internal static class SanCopySeed
 
     private static readonly ChapCredential Chap = new("copier", "a-long-secret");
 
-    public static async Op Play(SimWorld world, Dictionary<string, long> counts, Action<string>? trace)
+    public static async Op Play(SimWorld world, SceneMaker newScene)
     {
-        var campus = await Campus.Build(world, arrays: 2, counts, trace);
+        var campus = await Campus.Build(world, arrays: 2, newScene);
         var (home, far, random) = (campus.Sites[0], campus.Sites[1], world.Random);
         var address = IPEndPoint.Parse("192.0.2.1:3260");
         world.Wan.Addresses[address] = (far.Scene.Chassis, random.Pick(SpId.A, SpId.B));
