@@ -38,6 +38,13 @@ internal sealed class CopyKeeper(
     public async Op Settle(PoolKeeper keeper, Func<LunModel, Op> verify)
     {
         await commander.Inspect();
+
+        // A repair may fail, but must never turn an error into wrong bytes.
+        foreach (var lun in Twins.Where(lun => lun.MayBeDamaged))
+        {
+            await Validate(lun);
+        }
+
         foreach (var lun in Twins.Where(lun => !lun.MayBeDamaged))
         {
             await scene.Await($"both copies of {lun.Name} to be current", async () =>

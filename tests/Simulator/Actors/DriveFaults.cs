@@ -51,10 +51,20 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
     /// <summary>Only the faults that the layers above the pool can notice, and that lose no data.</summary>
     public Op RunOutages() => new ActionTable(scene, "drive fault", Outages()).Run(pauseSecondsMax: 8);
 
+    public static async Op FillFileSystem(Scene scene)
+    {
+        scene.Model.FileSystemFull.Begin();
+        scene.Chassis.SpaceLimitBytes = scene.Chassis.SpaceUsedBytes + scene.Random.Pick(0, 1 << 20, 4 << 20);
+        await scene.Pause(15);
+        scene.Trace("the file system has room again");
+        scene.Chassis.SpaceLimitBytes = long.MaxValue;
+        scene.Model.FileSystemFull.End(scene.World.Now);
+    }
+
     private Row[] Outages() =>
     [
         new("slowness", 1, SlowDown),
-        new("full file system", 1, FillFileSystem),
+        new("full file system", 1, () => FillFileSystem(scene)),
         new("too many pulled", 2, PullTooMany, () => Sound.Count > 0),
     ];
 
@@ -168,16 +178,6 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
         drive.Slowness = 1;
     }
 
-    private async Op FillFileSystem()
-    {
-        scene.Model.FileSystemFull.Begin();
-        scene.Chassis.SpaceLimitBytes = scene.Chassis.SpaceUsedBytes + Random.Pick(0, 1 << 20, 4 << 20);
-        await scene.Pause(15);
-        scene.Trace("the file system has room again");
-        scene.Chassis.SpaceLimitBytes = long.MaxValue;
-        scene.Model.FileSystemFull.End(scene.World.Now);
-    }
-
     /// <summary>The pool may give errors meanwhile, but must come back with nothing lost.</summary>
     private async Op PullTooMany()
     {
@@ -245,7 +245,7 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
         pool.Broken.Begin();
         pool.IsRuined = true;
         var written = DriveIn(pool.Drives[0]).WrittenOffsets(DataOffset);
-        for (var count = Random.Between(1, 8); count > 0 && written.Count > 0; count--)
+        for (var count = Random.Between(1, Random.Pick(8, 200)); count > 0 && written.Count > 0; count--)
         {
             var offset = Random.Pick<long>(written);
             pool.Drives.ForEach(slot => Damage(DriveIn(slot), offset));

@@ -83,6 +83,7 @@ internal sealed class DriveService(Scene scene, Supervisor sps, PoolKeeper keepe
         await sps.Insist(new AddDrives(1, SpareBytes));
         var slot = Random.Pick<string>(pool.Drives);
         DriveIn(slot).Die();
+        await (Random.Chance(0.3) ? DriveFaults.FillFileSystem(scene) : Op.Done);
         await sps.AwaitState($"a spare to replace {slot}", state => state.Drives[slot].Pool is null);
     }
 

@@ -51,10 +51,22 @@ internal static class MirrorRun
             Split = random.Chance(0.85) ? SplitPolicy.Automatic : SplitPolicy.Manual,
             Timeout = TimeSpan.FromSeconds(random.Pick(1, 1, 3, 10)),
             QuiesceThreshold = TimeSpan.FromSeconds(random.Pick(1, 60)),
+            MinImages = random.Pick(0, 1),
         };
         var mode = isAsync ? random.Pick(ReplicationMode.Periodic, ReplicationMode.Ordered, ReplicationMode.Stack) : default;
         settings = !isAsync ? settings
             : settings with { Split = SplitPolicy.Automatic, Interval = random.Chance(0.7) ? TimeSpan.FromSeconds(1) : null };
+        if (mode == ReplicationMode.Periodic && random.Chance(0.4))
+        {
+            settings = settings with
+            {
+                Interval = null,
+                Rpo = Limits.RpoMin,
+                UpdateWarning = TimeSpan.FromMilliseconds(50),
+                ReserveWarningPercent = 1,
+            };
+        }
+
         scene.Note($"mirror with secondaries: {sites.Count - 1}", $"{mode}, {settings}");
         return MirrorOrders.Create($"mirror{index}", sites, luns, settings, async side =>
         {
