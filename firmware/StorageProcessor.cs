@@ -87,5 +87,14 @@ internal sealed class StorageProcessor : IStorageProcessor
             var doing = _node.Membership.IsStopping ? "stopping" : "booting";
             throw new RefusedException(Refusal.Unavailable, $"SP {_node.Sp} is {doing}. Try again shortly, or ask its peer.");
         }
+
+        // The peer may have taken over, and changed all that this SP would describe or judge a command by.
+        if (!_node.Board.Power.HasLease)
+        {
+            throw new RefusedException(
+                Refusal.Unavailable,
+                $"SP {_node.Sp} is out of touch with the storage, so it cannot know the array's state. " +
+                "Try again shortly, or ask its peer.");
+        }
     }
 }

@@ -57,6 +57,20 @@ public sealed class TwoHostTests
     }
 
     [Fact]
+    public void An_SP_that_is_cut_off_answers_no_request_from_its_old_configuration()
+    {
+        var (stale, survivor) = (_rig.Sps.Up[0], _rig.Sps.Up[1]);
+        (stale.Board.IsCutFromStorage, _rig.Chassis.Interconnect.IsCut) = (true, true);
+        stale.Board.Freeze();
+        Insist(() => Write(SpId.B, 2));
+        Assert.True(_rig.World.Run(survivor.Call("Create", sp => sp.Execute(new CreateGroup("new", false)))).Succeeded);
+        stale.Board.Thaw();
+        Assert.Equal(Refusal.Unavailable, _rig.World.Run(stale.Call("Inspect", sp => sp.Inspect())).Refusal?.Kind);
+        var deletion = _rig.World.Run(stale.Call("Delete", sp => sp.Execute(new DeleteGroup("new"))));
+        Assert.Equal(Refusal.Unavailable, deletion.Refusal?.Kind);
+    }
+
+    [Fact]
     public void An_SP_with_a_stale_cache_waits_for_its_peer()
     {
         _rig.Sps.HoldsOff = true;
