@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using BenchmarkDotNet.Attributes;
 using BenchmarkDotNet.Columns;
 using BenchmarkDotNet.Configs;
@@ -12,8 +13,10 @@ public class StackBenchmarks : IDisposable
     /// <summary>Several times the write cache, so that writes pay for its emptying and reads reach the drives.</summary>
     private const long SpanBytes = 256 << 20;
 
-    /// <summary>By method and size: the bytes that the two SP threads allocated, and over how many I/Os.</summary>
-    private static readonly Dictionary<(string Method, int Bytes), (long Allocated, long Count)> SpAllocations = [];
+    private static readonly TimeSpan CountedTime = TimeSpan.FromSeconds(10);
+
+    /// <summary>By method and size: the bytes that the two SP threads allocated with so many I/Os, and with none.</summary>
+    private static readonly Dictionary<(string Method, int Bytes), (long Busy, long Count, long Idle)> SpAllocations = [];
 
     private readonly byte[] _data = new byte[BlockingInitiator.TransferBytesMax];
     private readonly BlockingInitiator _host = new();
@@ -64,20 +67,20 @@ public class StackBenchmarks : IDisposable
         }
 
         // The first pass grows the pools and lets the JIT settle; the second is steady I/O.
-        var count = SpanBytes / Bytes;
-        AllocatedBy(io, count);
-        SpAllocations[(method, Bytes)] = (AllocatedBy(io, count) - AllocatedBy(io, 0), count);
+        AllocatedBy(io);
+        var (busy, count) = AllocatedBy(io);
+        SpAllocations[(method, Bytes)] = (busy, count, AllocatedBy(() => Thread.Sleep(1)).Bytes);
     }
 
-    private long AllocatedBy(Action io, long count)
+    private (long Bytes, long Count) AllocatedBy(Action step)
     {
-        var before = _array!.AllocatedBytes().Sum();
-        for (var i = 0; i < count; i++)
+        var (before, count) = (_array!.AllocatedBytes().Sum(), 0L);
+        for (var clock = Stopwatch.StartNew(); clock.Elapsed < CountedTime; count++)
         {
-            io();
+            step();
         }
 
-        return _array.AllocatedBytes().Sum() - before;
+        return (_array.AllocatedBytes().Sum() - before, count);
     }
 
     private long AnyOffset() => Random.Shared.NextInt64(SpanBytes / Bytes) * Bytes;
@@ -88,7 +91,7 @@ public class StackBenchmarks : IDisposable
 
         public string ColumnName => "SP bytes/IO";
 
-        public string Legend => "Allocated on the two SP threads for each I/O, and the total over the I/Os counted";
+        public string Legend => "Allocated on the two SP threads for each I/O, beyond what they allocate at rest in as long";
 
         public bool AlwaysShow => true;
 
@@ -102,7 +105,7 @@ public class StackBenchmarks : IDisposable
 
         public string GetValue(Summary summary, BenchmarkCase benchmarkCase) => SpAllocations.TryGetValue(
             (benchmarkCase.Descriptor.WorkloadMethod.Name, (int)benchmarkCase.Parameters[nameof(Bytes)]), out var seen)
-            ? $"{(double)seen.Allocated / seen.Count:0.###} ({seen.Allocated} in {seen.Count})"
+            ? $"{(double)(seen.Busy - seen.Idle) / seen.Count:0.###} ({seen.Busy} in {seen.Count}, {seen.Idle} at rest)"
             : "NA";
 
         public string GetValue(Summary summary, BenchmarkCase benchmarkCase, SummaryStyle style) =>
