@@ -5,6 +5,10 @@ namespace Twinbay.Hal.Linux;
 /// <summary>The blocking calls on an open drive, and what their errors mean. Any thread may make them.</summary>
 internal sealed class DriveFile
 {
+    /// <summary>A small write takes a device about as long as this many more bytes of a large one.</summary>
+    private const int ScatteredWriteCostBytes = 16 << 10;
+    private const int WritebackStepBytes = 2 << 20;
+
     private static readonly RangeLock InUse = new(0);
 
     private readonly FileStatus _identity;
@@ -14,6 +18,7 @@ internal sealed class DriveFile
     private readonly long _pulls;
     private volatile bool _hasFailed;
     private volatile bool _isPathDown;
+    private long _writeCostBytes;
     private bool _canReadCached = true;
 
     private DriveFile(int fd, ChassisLayout layout, string slot, SpId sp)
@@ -83,8 +88,12 @@ internal sealed class DriveFile
     };
 
     // Only a write to the last block could make a truncated file look whole again. After any other, the next flush fails.
-    public DriveStatus Write(long offset, ReadOnlySpan<byte> data) =>
-        offset + data.Length < Size || IsWhole ? Outcome(Files.Write(Fd, offset, data)) : Fail();
+    public DriveStatus Write(long offset, ReadOnlySpan<byte> data)
+    {
+        var status = offset + data.Length < Size || IsWhole ? Outcome(Files.Write(Fd, offset, data)) : Fail();
+        StartWriteback(Math.Max(data.Length, ScatteredWriteCostBytes));
+        return status;
+    }
 
     public DriveStatus Flush() =>
         !_hasFailed && (IsInMemory || fdatasync(Fd) == 0) && FileStatus.Of(Fd).Links > 0 && IsWhole ? DriveStatus.Ok : Fail();
@@ -103,6 +112,18 @@ internal sealed class DriveFile
     {
         _isPathDown = FileStatus.Of(_cutPath).Exists;
         return FileStatus.Of(_path).IsSameAs(_identity) && IsWhole && FileStatus.Of(_pullsPath).Size == _pulls ? Status : Fail();
+    }
+
+    /// <summary>
+    /// Keeps the device at work while a pass is being written, so that its flush does not bury the log's in one burst. The call
+    /// waits for nothing, and so takes no error away from that flush.
+    /// </summary>
+    private void StartWriteback(int costBytes)
+    {
+        if (!IsInMemory && Interlocked.Add(ref _writeCostBytes, costBytes) % WritebackStepBytes < costBytes)
+        {
+            _ = sync_file_range(Fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+        }
     }
 
     private DriveStatus Outcome(int errno) => errno switch

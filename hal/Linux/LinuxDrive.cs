@@ -2,7 +2,10 @@ using System.Runtime.InteropServices;
 
 namespace Twinbay.Hal.Linux;
 
-/// <summary>Runs a drive's calls on the loop where they cannot block, and on workers otherwise.</summary>
+/// <summary>
+/// Runs a drive's calls on the loop where they cannot block, and on workers otherwise. Writes always go to workers: no host
+/// waits for them, and their copying then overlaps the loop's work.
+/// </summary>
 internal sealed class LinuxDrive : IDrive
 {
     private const long InlineSpaceBytesMax = 256 << 10;
@@ -69,7 +72,7 @@ internal sealed class LinuxDrive : IDrive
 
         return command.Verb switch
         {
-            Verb.Read or Verb.Write or Verb.Flush when _file.IsInMemory => Perform(command),
+            Verb.Read or Verb.Flush when _file.IsInMemory => Perform(command),
             Verb.Provision or Verb.Discard when _file.IsInMemory && command.Length <= InlineSpaceBytesMax => Perform(command),
             Verb.Read when _file.TryReadCached(command.Offset, command.Buffer.Span) => DriveStatus.Ok,
             Verb.Read => Submit(_core.Readers, command),
