@@ -26,6 +26,14 @@ def check(condition, complaint):
         raise Failure(complaint)
 
 
+def judge(results):
+    """Prints the outcome of each check, given as an exit code and a text, and then fails if any did."""
+    for name, (code, text) in results.items():
+        say(f"{name}: FAILED\n{text}" if code else f"{name}: clean")
+    if failed := [name for name, (code, _) in results.items() if code]:
+        raise Failure(f"These checks failed: {', '.join(failed)}.")
+
+
 def output(command, cwd=None):
     words = [str(word) for word in command]
     result = subprocess.run(words, cwd=cwd, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)

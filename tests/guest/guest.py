@@ -24,7 +24,7 @@ class Guest:
         self._transcript = open(logs / "commands.log", "w", buffering=1)
         self._lines = queue.Queue()
         self._process = subprocess.Popen(
-            ["nice", "qemu-system-x86_64", "-accel", "tcg", "-smp", "1", "-m", "384", "-nodefaults", "-no-user-config",
+            ["nice", "qemu-system-x86_64", "-accel", "tcg", "-smp", "1", "-m", "512", "-nodefaults", "-no-user-config",
              "-display", "none", "-no-reboot", "-kernel", kernel, "-initrd", initramfs,
              "-append", "console=ttyS0 quiet panic=-1 mitigations=off log_buf_len=4M cryptomgr.notests no_timer_check",
              "-serial", f"file:{logs / 'console.log'}", "-serial", "stdio",
@@ -36,7 +36,7 @@ class Guest:
         self._reply("boot")
 
     def attempt(self, command):
-        """Runs a line of shell, which may call the functions of steps.sh. Returns its exit code and output."""
+        """Runs a line of shell, which may call the functions in /opt. Returns its exit code and output."""
         self._transcript.write(f"$ {command}\n")
         self._process.stdin.write(f"{command}\n")
         self._process.stdin.flush()
@@ -46,6 +46,9 @@ class Guest:
         code, text = self.attempt(command)
         check(code == 0, f"In the guest, `{command}` exited with {code}:\n{text}")
         return text
+
+    def log_in(self, array):
+        self.run(f"log_in {array.get('status')['target']} {' '.join(PORTALS.values())}")
 
     def close(self):
         self._process.kill()

@@ -14,16 +14,21 @@ from common import HERE, Failure, check, fingerprint, output, say
 
 TOOLS = {"qemu-system-x86_64": "apt-get install qemu-system-x86", "apt-get": "Debian 12", "dpkg-deb": "Debian 12",
          "dotnet": "the .NET SDK"}
-PACKAGES = ["busybox-static", "open-iscsi", "multipath-tools", "e2fsprogs", "udev", "sg3-utils", "sqlite3"]
+PACKAGES = ["busybox-static", "open-iscsi", "multipath-tools", "e2fsprogs", "udev", "sg3-utils", "sqlite3", "postgresql-15"]
 # The smaller cloud kernel has no ALUA handler.
 KERNEL = "linux-image-amd64"
 MODULES = ["virtio_pci", "virtio_net", "crc32c_generic", "scsi_dh_alua", "sd_mod", "iscsi_tcp", "dm-service-time", "ext4"]
 PROGRAMS = ["busybox", "iscsid", "iscsiadm", "multipath", "multipathd", "dmsetup", "udevadm", "mke2fs", "e2fsck",
             "resize2fs", "debugfs", "sg_inq", "sg_persist", "sg_rtpg", "sqlite3"]
-# What those programs load at run time.
+# What those programs load at run time, and PostgreSQL, which finds its parts by their places.
 EXTRAS = ["lib/multipath/libchecktur.so", "lib/multipath/libprio[acs]*.so", "lib/*/libgcc_s.so.1",
           "lib/udev/rules.d/*-dm*.rules", "lib/udev/rules.d/55-scsi-sg3_id.rules", "lib/udev/rules.d/60-multipath.rules",
-          "etc/mke2fs.conf"]
+          "etc/mke2fs.conf",
+          *(f"usr/lib/postgresql/15/bin/{name}" for name in
+            ["postgres", "initdb", "pg_ctl", "psql", "pgbench", "pg_amcheck", "pg_checksums"]),
+          *(f"usr/lib/postgresql/15/lib/{name}.so" for name in ["amcheck", "dict_snowball", "plpgsql"]),
+          *(f"usr/share/postgresql/15/{pattern}" for pattern in
+            ["*.*", "extension/amcheck*", "extension/plpgsql*", "timezonesets/Default", "tsearch_data/*.stop"])]
 LIBRARY_DIRS = ["lib/x86_64-linux-gnu", "usr/lib/x86_64-linux-gnu", "lib", "usr/lib"]
 
 
@@ -117,16 +122,18 @@ def assemble(tree, root):
 
     shutil.copytree(HERE / "rootfs", root)
     files = {program(tree, name): f"bin/{name}" for name in PROGRAMS}
-    files |= {file: file.relative_to(tree) for pattern in EXTRAS for file in tree.glob(pattern)}
+    files |= {file: str(file.relative_to(tree)).removeprefix("usr/") for pattern in EXTRAS for file in tree.glob(pattern)}
     for file, target in files.items():
         copy(file, target)
-        for library in libraries_of(tree, file):
-            copy(library, f"lib/{library.name}")
+    for library in {library for file in files for library in libraries_of(tree, file)}:
+        copy(library, f"lib/{library.name}")
     copy(tree / "lib/x86_64-linux-gnu/ld-linux-x86-64.so.2", "lib64/ld-linux-x86-64.so.2")
     for index, module in enumerate(modules_in_order(tree)):
         copy(module, f"modules/{index:02}-{module.name}")
     for link, target in [("sbin", "bin"), ("usr", "."), ("bin/sh", "busybox"), ("bin/systemd-udevd", "udevadm")]:
         os.symlink(target, root / link)
+    # PostgreSQL does not run as root, and the umask here may be strict.
+    output(["chmod", "-R", "a+rX", root])
 
 
 def guest_image(cache):

@@ -3,10 +3,18 @@
 import re
 from collections import namedtuple
 
-from common import PATIENCE_S, Failure, check, say, wait_for
+from common import PATIENCE_S, check, judge, say, wait_for
 from guest import GATEWAY, PORTALS
 from twinbay import SPS
 
+# The cache is small, so that the workload's data reaches the drives and is read from them.
+CONFIG = """\
+cache = "4M"
+drives = { count = 5, size = "256M" }
+pools = { name = "pool0", raid = 5, drives = 5 }
+luns = { name = "lun0", size = "256M", owner = "a" }
+storage-groups = { name = "local", loopback = true, luns = ["lun0"] }
+"""
 MIB = 1 << 20
 # The round under way at a fault may have done its I/O already, so more than one must follow.
 ROUNDS_A_STEP = 3
@@ -29,7 +37,7 @@ class Scenario:
         self.guest.await_boot()
         say(f"the guest runs Linux {self.guest.run('uname -r')}")
         self.check_isolation()
-        self.guest.run(f"log_in {self.array.run('status')['target']} {' '.join(PORTALS.values())}")
+        self.guest.log_in(self.array)
         self.await_paths()
         topology = self.guest.run("multipath -ll")
         check("hwhandler='1 alua'" in topology, f"The device has no ALUA handler:\n{topology}")
@@ -217,11 +225,7 @@ class Scenario:
         results["kernel log"] = len(errors), "\n".join(errors)
         exceptions = self.array.exceptions()
         results["SP logs"] = len(exceptions), "\n".join(exceptions)
-
-        for name, (code, text) in results.items():
-            say(f"{name}: FAILED\n{text}" if code else f"{name}: clean")
-        if failed := [name for name, (code, _) in results.items() if code]:
-            raise Failure(f"These checks failed: {', '.join(failed)}.")
+        judge(results)
 
     def corrupt(self):
         self.guest.run("corrupt")

@@ -1,6 +1,7 @@
 """The real program: a scratch array whose SPs are two processes."""
 
 import contextlib
+import http.client
 import json
 import signal
 import socket
@@ -10,14 +11,6 @@ from common import PATIENCE_S, Failure, check, output, wait_for
 
 SPS = ["a", "b"]
 PORT_COUNT = 6
-# The cache is small, so that the workload's data reaches the drives and is read from them.
-CONFIG = """\
-cache = "4M"
-drives = { count = 5, size = "256M" }
-pools = { name = "pool0", raid = 5, drives = 5 }
-luns = { name = "lun0", size = "256M", owner = "a" }
-storage-groups = { name = "local", loopback = true, luns = ["lun0"] }
-"""
 
 
 def require_free(ports):
@@ -31,11 +24,11 @@ def require_free(ports):
 
 
 class Array:
-    def __init__(self, program, port, scratch, logs):
+    def __init__(self, program, config, port, scratch, logs):
         self._program = ["dotnet", program]
-        self._folder = scratch / "array"
+        self.folder = scratch / "array"
         self._config = scratch / "array.toml"
-        self._config.write_text(CONFIG)
+        self._config.write_text(config)
         self._logs = logs
         self._processes = {}
         require_free(range(port, port + PORT_COUNT))
@@ -46,7 +39,7 @@ class Array:
         for sp in sps:
             with open(self._logs / f"sp-{sp}.out", "w") as out, open(self._logs / f"sp-{sp}.log", "a") as log:
                 self._processes[sp] = subprocess.Popen(
-                    [*self._program, "boot", self._folder, "--sp", sp, "--port", str(self.ports["a"]), "--config", self._config],
+                    [*self._program, "boot", self.folder, "--sp", sp, "--port", str(self.ports["a"]), "--config", self._config],
                     stdin=subprocess.DEVNULL, stdout=out, stderr=log)
         for sp in sps:
             wait_for(f"SP {sp} to be ready", lambda sp=sp: self._ready(sp), 0.2)
@@ -80,8 +73,20 @@ class Array:
 
     def run(self, *words):
         self.check_running()
-        return json.loads(output([*self._program, *words, "--array", self._folder, "--json", "--yes",
+        return json.loads(output([*self._program, *words, "--array", self.folder, "--json", "--yes",
                                   "--timeout", f"{PATIENCE_S}s"]))
+
+    def get(self, route):
+        """Reads from SP A's API. A poll or a time taken this way is not burdened with the command's start-up."""
+        self.check_running()
+        token = (self.folder / "management/token").read_text().strip()
+        api = http.client.HTTPConnection("127.0.0.1", self.ports["a"] + 2, timeout=PATIENCE_S)
+        with contextlib.closing(api):
+            api.request("GET", f"/api/v1/{route}", headers={"Authorization": f"Bearer {token}"})
+            reply = api.getresponse()
+            body = reply.read().decode()
+        check(reply.status == 200, f"GET {route} gave {reply.status}: {body}")
+        return json.loads(body)
 
     def lun(self):
         return self.run("lun", "show", "lun0")
