@@ -20,6 +20,29 @@ public sealed class TwoCopyTests
 
     private SimDrive OtherDrive => _rig.Array.Chassis.Drives[_rig.Array.State.Config.Pool("other").DriveNames().Single()];
 
+    [Theory]
+    [InlineData((int)VolumeKind.Thin)]
+    [InlineData((int)VolumeKind.Thick)]
+    [InlineData((int)VolumeKind.Deduplicated)]
+    public void A_LUN_that_is_made_with_two_copies_has_its_first_write_on_both(int kind)
+    {
+        var first = _rig.Array.Pool.Name;
+        var create = new CreateLun("both", 2 * MiB, first, false, null, SyncPolicy.Always) { Spec = new(Kind: (VolumeKind)kind) };
+        Assert.Contains("in another", _rig.Array.Refusal(create with { CopyPool = first }));
+        _rig.Execute(create with { CopyPool = "other" });
+        Assert.Null(_rig.Array.State.Config.Lun("both").Twin.Stale);
+        _rig.Write("both", 0, MiB, 3);
+        _rig.Array.Chassis.CutPower();
+        _rig.Array.Wait(10);
+
+        _rig.Execute(new SplitCopies(["both"], ["second"]));
+        foreach (var lun in new[] { "both", "second" })
+        {
+            _rig.Expect(lun, 0, MiB, 3);
+            _rig.Expect(lun, MiB, MiB, 0);
+        }
+    }
+
     [Fact]
     public void A_LUN_outlives_a_pool_and_never_shows_the_stale_copy()
     {

@@ -45,6 +45,8 @@ internal sealed class Replicator(
             new("schedule", 1, () => orders.RunSchedule(SomeOf(Sources), Random.Between(1, 3), 3), HasRoomForSnapshots),
             new("delete a snapshot", 4, () => orders.DeleteSnapshot(Random.Pick<SnapshotModel>(Snapshots)),
                 () => Snapshots.Count > 0),
+            OnSnapshot("take a LUN out of a snapshot", 2, snapshot =>
+                orders.DeleteSnapshot(snapshot, Random.Pick<SnapshotPart>(snapshot.Parts))),
             OnSnapshot("list changes", 3, lister.ListChanges),
             OnSnapshot("create a view", 4, async snapshot => await CreateView(snapshot)),
             OnAny("activate a view", 3, () => Views, Activate),
