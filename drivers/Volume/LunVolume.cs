@@ -10,7 +10,6 @@ internal sealed class LunVolume(SpLoop loop, int lunId, bool thin, ISliceAllocat
     private const int BlockBytes = IBlockDevice.BlockBytes;
     private const int StripesAtOnce = 32;
     private const int BlocksPerTurn = 48;
-    private const int HoleSlicesMax = 1 << 16;
 
     private readonly Dictionary<long, SliceMapping> _map = [];
     private readonly List<SliceMapping> _uncommitted = [];
@@ -24,7 +23,6 @@ internal sealed class LunVolume(SpLoop loop, int lunId, bool thin, ISliceAllocat
     private readonly OpGroup _changes = new(loop, StripesAtOnce);
     private IStripeStore? _store;
     private int _sliceBlocks = 1;
-    private long _highestSlice = -1;
 
     public bool IsOnline => _store is { IsOnline: true };
 
@@ -32,6 +30,8 @@ internal sealed class LunVolume(SpLoop loop, int lunId, bool thin, ISliceAllocat
 
     /// <summary>The slices that a new leader may not find on the drives.</summary>
     public IEnumerable<SliceMapping> Unrecorded => _map.Values.Where(mapping => !mapping.Written).Concat(_uncommitted);
+
+    private SliceGroups Slices => field ??= new SliceGroups(_map.ContainsKey);
 
     /// <summary>Starts afresh on a pool, from what the allocator has recorded. No change is under way.</summary>
     public async Op<bool> Open(IStripeStore store)
@@ -43,6 +43,7 @@ internal sealed class LunVolume(SpLoop loop, int lunId, bool thin, ISliceAllocat
         }
 
         _map.Clear();
+        Slices.Clear();
         _uncommitted.Clear();
         _empty.Clear();
         (_store, _sliceBlocks) = (store, store.StripeBlocks);
@@ -69,11 +70,8 @@ internal sealed class LunVolume(SpLoop loop, int lunId, bool thin, ISliceAllocat
     public bool IsWritten(StripeRef stripe) =>
         _map.TryGetValue(stripe.Slice, out var mapping) && mapping.Written && mapping.Stripe == stripe.Number;
 
-    public bool HasSlicesIn(long offset, long length)
-    {
-        var (first, end) = (offset / BlockBytes / _sliceBlocks, SliceAfter((offset + length) / BlockBytes));
-        return first <= _highestSlice && _map.Keys.Any(slice => slice >= first && slice < end);
-    }
+    public bool HasSlicesIn(long offset, long length) =>
+        Slices.Within(offset / BlockBytes / _sliceBlocks, SliceAfter((offset + length) / BlockBytes)).Any();
 
     public bool IsReserved(long firstBlock, int blocks)
     {
@@ -149,7 +147,6 @@ internal sealed class LunVolume(SpLoop loop, int lunId, bool thin, ISliceAllocat
         }
 
         var endSlice = SliceAfter(firstBlock + blocksMax);
-        endSlice = _map.Count > HoleSlicesMax ? Math.Min(endSlice, slice + HoleSlicesMax) : endSlice;
         var next = WrittenSlices(slice, endSlice).FirstOrDefault(endSlice);
         return new Extent(IoStatus.Ok, Math.Min(blocksMax, (next * _sliceBlocks) - firstBlock) * BlockBytes, false);
     }
@@ -251,6 +248,7 @@ internal sealed class LunVolume(SpLoop loop, int lunId, bool thin, ISliceAllocat
         foreach (var mapping in freed)
         {
             _map.Remove(mapping.Slice);
+            Slices.NoteRemoved(mapping.Slice);
             _empty.Remove(mapping.Slice);
         }
 
@@ -295,7 +293,7 @@ internal sealed class LunVolume(SpLoop loop, int lunId, bool thin, ISliceAllocat
     private void Add(SliceMapping mapping)
     {
         _map[mapping.Slice] = mapping;
-        _highestSlice = Math.Max(_highestSlice, mapping.Slice);
+        Slices.NoteAdded(mapping.Slice);
         if (IsThin(mapping.Slice) && !mapping.Written)
         {
             _empty.Add(mapping.Slice);
@@ -308,10 +306,6 @@ internal sealed class LunVolume(SpLoop loop, int lunId, bool thin, ISliceAllocat
 
     private long SliceAfter(long endBlock) => (endBlock + _sliceBlocks - 1) / _sliceBlocks;
 
-    /// <summary>In order, at a cost that follows the smaller of the range and the map.</summary>
     private IEnumerable<long> WrittenSlices(long first, long end) =>
-        (end - first <= _map.Count
-            ? Enumerable.Range(0, (int)(end - first)).Select(index => first + index)
-            : _map.Keys.Where(slice => slice >= first && slice < end).Order())
-        .Where(slice => _map.TryGetValue(slice, out var mapping) && mapping.Written);
+        Slices.Within(first, end).Where(slice => _map[slice].Written);
 }

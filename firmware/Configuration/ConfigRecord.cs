@@ -68,7 +68,7 @@ internal sealed class ConfigRecord
         return Place(Spacing.None).RecordBytes;
     }
 
-    /// <summary>Returns the record, and the runs of its blocks that differ from the last. Both hold until the next call.</summary>
+    /// <summary>Returns the record, which holds until the next call, and its runs of blocks that differ from the last.</summary>
     public (ReadOnlyMemory<byte> Whole, List<Range> Changed) Finish(in RecordKey key, long sequence)
     {
         var end = _pieces[^1].Offset + _pieces[^1].Json.Length;

@@ -26,7 +26,7 @@ internal sealed record Splice<T>(int Start, int Removed, ImmutableList<T> Added)
         return splice;
     }
 
-    /// <summary>The items that only the first list has, and those that only the second has. One that moved may be in both.</summary>
+    /// <summary>The items that only the first list has, and only the second. One that moved may be among both.</summary>
     public static (List<T> Gone, List<T> Come) Changes(ImmutableList<T> before, ImmutableList<T> after)
     {
         var runs = Between(before, after).Runs().ToList();

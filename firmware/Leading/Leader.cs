@@ -190,7 +190,9 @@ internal sealed class Leader
         next = LabelEdits.WithoutOrphans(next) with { Sequence = Math.Max(Config.Sequence + 1, Node.Loop.UtcNow.UtcTicks) };
         if (!IsBuilding)
         {
-            if (await Store.Store(next, essential || next.ObjectCount() <= Config.ObjectCount()) is { } problem)
+            var kind = essential ? ChangeKind.Essential
+                : next.ObjectCount() > Config.ObjectCount() ? ChangeKind.Adding : ChangeKind.Other;
+            if (await Store.Store(next, kind) is { } problem)
             {
                 _isUnsettled |= problem == ConfigStore.NoDriveProblem;
                 return problem;

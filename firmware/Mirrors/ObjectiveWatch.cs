@@ -15,7 +15,7 @@ internal sealed class ObjectiveWatch(Leader leader)
 
     private Dictionary<(LegId Leg, EventCode Code), TimeSpan> _lastSeen = [];
 
-    /// <summary>Returns true if time alone brings no event: no image with an objective ages, and no all-clear is to come.</summary>
+    /// <summary>Returns true if time alone brings no event: no watched image ages, and no all-clear is to come.</summary>
     public bool Review()
     {
         var ages = false;

@@ -50,20 +50,23 @@ internal static class FamilyPlan
             .DistinctBy(each => (each.LunId, each.View.Id))
             .ToLookup(each => each.LunId, each => each.View);
 
+        Predicate<MirrorMember> isMirroredHere = member => luns.ContainsKey(member.LunId);
+        var mirrors = config.Mirrors.FindAll(mirror => !mirror.Legs.IsEmpty && mirror.Members.Exists(isMirroredHere))
+            .SelectMany(MirrorPlans).ToDictionary(plan => plan.Member.LunId);
         bool IsClosed(LunConfig lun) =>
             lun is { Cloning.IsFractured: false } or { IsIncoming: true } || copiedBack.Contains(lun.Id)
             || (lun.View is not null && Shown(lun) is not { Failure: null })
-            || config.MirrorOf(lun) is { Role: MirrorRole.Secondary };
+            || mirrors.GetValueOrDefault(lun.Id) is { Role: MirrorRole.Secondary };
         SnapshotConfig? Shown(LunConfig lun) => config.SnapshotById(lun.View?.SnapshotId ?? lun.Restore?.SnapshotId);
 
         // A LUN is always younger than its source.
         return luns.Values.OrderBy(lun => lun.Id).GroupBy(lun => RootOf(config, lun)).ToDictionary(
             family => family.Key,
             family => family.Select(lun => new LunPlan(
-                lun, [.. snapshots[lun.Id]], IsClosed(lun), Shown(lun)?.ImageId, MirrorPlanOf(config, lun))).ToList());
+                lun, [.. snapshots[lun.Id]], IsClosed(lun), Shown(lun)?.ImageId, mirrors.GetValueOrDefault(lun.Id))).ToList());
     }
 
-    /// <summary>Brings the families of one configuration to the next, and plans only those anew that the change concerns.</summary>
+    /// <summary>Brings one configuration's families to the next, and plans anew only those that the change concerns.</summary>
     public static void Update(Dictionary<int, List<LunPlan>> families, ArrayConfig before, ArrayConfig config, SpId owner)
     {
         var luns = Changed(before.Luns, config.Luns);
@@ -112,15 +115,10 @@ internal static class FamilyPlan
     private static int RootOf(ArrayConfig config, LunConfig lun) =>
         lun.SourceId() is { } sourceId ? RootOf(config, config.LunById(sourceId)!) : lun.Id;
 
-    private static MirrorPlan? MirrorPlanOf(ArrayConfig config, LunConfig lun)
+    private static IEnumerable<MirrorPlan> MirrorPlans(MirrorConfig mirror)
     {
-        if (config.MirrorOf(lun) is not { Legs.IsEmpty: false } mirror)
-        {
-            return null;
-        }
-
         var legs = mirror.Legs.ConvertAll(leg => new LegPlan(leg.PeerId, leg.Slot, leg.Generation));
-        return new MirrorPlan(
-            mirror.Id, mirror.Role, mirror.Members.Find(member => member.LunId == lun.Id)!, legs[0], legs.ElementAtOrDefault(1));
+        return mirror.Members.Select(member =>
+            new MirrorPlan(mirror.Id, mirror.Role, member, legs[0], legs.ElementAtOrDefault(1)));
     }
 }

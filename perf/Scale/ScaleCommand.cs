@@ -18,7 +18,10 @@ internal static class ScaleCommand
             "Boot, s: wall / CPU", "Mirrors in step, s: wall / CPU", "Takeover, ms: wall / CPU", "Memory, MiB",
             "Idle, % of a core", "Read, µs: median / p99", "Write, µs: median / p99",
         ],
-        ["Two changes, ms: wall / CPU", "A host's longest wait, ms", "Five listings, ms: wall / CPU", "A host's longest wait, ms"],
+        [
+            "Two changes, ms: wall / CPU", "A host's longest wait, ms", "Five listings, ms: wall / CPU",
+            "A host's longest wait, ms",
+        ],
     ];
 
     public static Command Create()

@@ -1,5 +1,6 @@
 using Twinbay.Drivers.FrontEnd.Iscsi;
 using Twinbay.Firmware.Administration;
+using Twinbay.Firmware.Configuration;
 
 namespace Twinbay.Perf.Scale;
 
@@ -16,10 +17,10 @@ internal sealed record Subject(string Name, string Title, IReadOnlyList<Place> P
     public int SessionsEach { get; init; } = 1;
 
     /// <summary>The commands that come before the host's first writes.</summary>
-    public IReadOnlyList<string> Before { get; init; } = [];
+    public IReadOnlyList<AdminCommand> Before { get; init; } = [];
 
     /// <summary>Those that come after. The host then writes again.</summary>
-    public IReadOnlyList<string> After { get; init; } = [];
+    public IReadOnlyList<AdminCommand> After { get; init; } = [];
 
     /// <summary>Of one LUN each, from LUN 1 on. A command makes the last, once the array has booted.</summary>
     public int Mirrors { get; init; }
@@ -37,6 +38,12 @@ internal static class Subjects
         select make(share);
 
     private static int Part(int whole, double share) => (int)Math.Round(whole * share);
+
+    private static AdminCommand[] MakeLun(long bytes, VolumeKind kind) =>
+    [
+        new CreateLun("lun1", bytes, null, Thick: false, SpId.A, SyncPolicy.Standard) { Spec = new(Kind: kind) },
+        new ExportLun("lun1", GroupNames.Local, 1),
+    ];
 
     private static List<Place> OnEachLun(int luns, Func<int, bool> isRewritten) =>
         [.. Enumerable.Range(0, luns).Select(lun => new Place(lun, Populate.OwnerOf(lun), 0, isRewritten(lun)))];
@@ -62,7 +69,7 @@ internal static class Subjects
             "thin", $"Thin LUN of {count / 16.0:0.#} TiB",
             [.. Enumerable.Range(0, count).Select(index => new Place(1, SpId.A, index * Stride))])
         {
-            Before = [$"lun create lun1 --size {count * Stride} --owner a", "lun export lun1"],
+            Before = MakeLun(count * Stride, VolumeKind.Thin),
         };
     }
 
@@ -71,14 +78,14 @@ internal static class Subjects
         Name = "replicas",
         Title = $"{Thin(share).Title} with snapshot, clone and mirror",
         Mirrors = 1,
-        After = ["snapshot create before --lun lun1", "clone create copy --lun lun1 --rate high --wait"],
+        After = [new CreateSnapshot("before", ["lun1"]), new CreateClone("copy", "lun1", null, CopyRate.High)],
     };
 
     private static Subject Deduplicated(double share) => new(
         "deduplicated", $"Deduplicated LUN with {Part(1024, share):N0} MiB",
         [.. Enumerable.Range(0, 256).Select(block => new Place(1, SpId.A, block * IDrive.BlockBytes))])
     {
-        Before = ["lun create lun1 --size 1T --owner a --kind deduplicated", "lun export lun1"],
+        Before = MakeLun(1L << 40, VolumeKind.Deduplicated),
         FilledMiB = Part(1024, share),
     };
 

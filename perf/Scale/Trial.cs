@@ -3,6 +3,7 @@ using System.Net;
 using System.Net.Sockets;
 using System.Security.Cryptography;
 using System.Text.Json;
+using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Events;
 using Twinbay.Loader.Boot;
@@ -25,6 +26,9 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
 {
     private static readonly TimeSpan SyncPatience = TimeSpan.FromMinutes(20);
     private static readonly TimeSpan Settling = TimeSpan.FromSeconds(0.8);
+
+    /// <summary>Two checkpoints clear the marks of the host's writes.</summary>
+    private static readonly TimeSpan MirrorsSettling = TimeSpan.FromSeconds(11);
     private static readonly string[] Routes = ["api/v1/status", "api/v1/luns", "api/v1/snapshots", "api/v1/mirrors", "metrics"];
 
     private readonly SpProcesses _sps = new(options.Folder, options.Port);
@@ -42,7 +46,6 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
         try
         {
             await Step("making", Populate);
-            await (subject.Before.Count > 0 ? Step("commands", Prepare) : Task.CompletedTask);
             return await Measure();
         }
         catch (Exception lost) when (lost is SocketException or EndOfStreamException)
@@ -65,10 +68,17 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
     {
         var boot = await Step("boot", Boot);
         var inStep = subject.Mirrors > 0 ? (await Step("first syncs", () => Time(Synchronize))).Seconds : "";
+
+        // The host answers no pings, so its sessions may not have outlasted the syncs.
+        if (subject.Mirrors > 0)
+        {
+            _host.LogIn(_sps.Portals, _sps.TargetName);
+        }
+
         _host.CheckAll();
         await _host.Probe(Task.Delay(options.Run / 2, cancel));
         var (reads, writes) = await Step("latency", () => _host.Probe(Task.Delay(options.Run, cancel)));
-        await Task.Delay(Settling, cancel);
+        await Task.Delay(subject.Mirrors > 1 ? MirrorsSettling : Settling, cancel);
         int[] processes = [_sps[SpId.A].Id, _sps[SpId.B].Id];
         var idle = await Step("idle", () => ProcessUse.Cpu(processes, Task.Delay(3 * options.Run, cancel)));
         var memory = processes.Max(id => ProcessUse.MemoryMiB(id, _sps.Directory));
@@ -90,19 +100,33 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
         using var maker = new HostedArray(_sps.Directory);
         var targetName = await maker.Boot();
         await maker.Leader.Ask(Scale.Populate.LunsUpTo(subject.Luns));
-        if (subject.Before.Count == 0)
-        {
-            _host.LogIn([maker.OwnerPortal], targetName);
-            _host.WriteAll();
-            await maker.Leader.Ask(Scale.Populate.Snapshots(subject.Snapshots));
-        }
-
+        _host.LogIn([maker.OwnerPortal], targetName);
+        await ExecuteAndWrite(maker, subject.Before);
+        await (subject.After.Count > 0 ? ExecuteAndWrite(maker, subject.After) : Task.CompletedTask);
+        Fill(maker.OwnerPortal, targetName);
+        await maker.Leader.Ask(Scale.Populate.Snapshots(subject.Snapshots));
         if (subject.Mirrors > 0)
         {
             await Pair(maker);
             _far = new TwinbayTarget(_farFolder["array"], FarPort);
             await _far.WaitUntilServing(cancel);
         }
+    }
+
+    private async Task ExecuteAndWrite(HostedArray maker, IEnumerable<AdminCommand> commands)
+    {
+        foreach (var command in commands)
+        {
+            await maker.Leader.Execute(command);
+        }
+
+        while (await maker.Leader.Inspect() is var state
+            && state.Config.Luns.Exists(lun => lun.Cloning is not null && state.Luns[lun.Id].Copy is not { IsDone: true }))
+        {
+            await Task.Delay(50, cancel);
+        }
+
+        _host.WriteAll();
     }
 
     private async Task Pair(HostedArray near)
@@ -115,36 +139,20 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
         await near.Leader.Ask(Scale.Populate.Mirrors(await AsPeer(far, "far", FarPort), ids, MirrorRole.Primary));
         await far.Leader.Ask(Scale.Populate.Mirrors(await AsPeer(near, "near", options.Port), ids, MirrorRole.Secondary));
 
-        async Task<PeerConfig> AsPeer(HostedArray array, string name, int port) => new((await array.Leader.Inspect()).Config.Id, name)
-        {
-            Addresses = [.. Enum.GetValues<SpId>().Select(sp => $"{new PortPlan(IPAddress.Loopback, port).Replication(sp)}")],
-            Key = key,
-        };
-    }
-
-    private async Task Prepare()
-    {
-        await BootBoth();
-        foreach (var lines in new[] { subject.Before, subject.After }.Where(lines => lines.Count > 0))
-        {
-            foreach (var line in lines)
+        async Task<PeerConfig> AsPeer(HostedArray array, string name, int port) =>
+            new((await array.Leader.Inspect()).Config.Id, name)
             {
-                await Manage(line);
-            }
-
-            _host.LogIn(_sps.Portals, _sps.TargetName);
-            _host.WriteAll();
-        }
-
-        Fill();
+                Addresses = [.. Enum.GetValues<SpId>().Select(sp => $"{new PortPlan(IPAddress.Loopback, port).Replication(sp)}")],
+                Key = key,
+            };
     }
 
-    private void Fill()
+    private void Fill(IPEndPoint portal, string targetName)
     {
         const int Start = 1 << 20;
         var data = new byte[BlockingInitiator.TransferBytesMax];
         using var session = new BlockingInitiator(byte.MaxValue) { Lun = 1 };
-        session.LogIn(_sps.Portals[0], _sps.TargetName);
+        session.LogIn(portal, targetName);
         for (long offset = 0; offset < (long)subject.FilledMiB << 20; offset += data.Length)
         {
             for (var at = 0; at < data.Length; at += IDrive.BlockBytes)
@@ -156,20 +164,12 @@ internal sealed class Trial(Subject subject, ScaleOptions options, CancellationT
         }
     }
 
-    private async Task<Cost> BootBoth()
+    /// <summary>The array was left by a power cut.</summary>
+    private async Task<Cost> Boot()
     {
         var clock = Stopwatch.StartNew();
         await _sps.Boot(SpId.A, cancel);
         await _sps.Boot(SpId.B, cancel);
-        return new Cost(clock.Elapsed, CpuTime);
-    }
-
-    private async Task<Cost> Boot()
-    {
-        _sps.Kill(SpId.B);
-        _sps.Kill(SpId.A);
-        var clock = Stopwatch.StartNew();
-        await BootBoth();
         _host.LogIn(_sps.Portals, _sps.TargetName, subject.SessionsEach);
         _host.Visit(SpId.A);
         return new Cost(clock.Elapsed, CpuTime);

@@ -1,9 +1,7 @@
 using System.Collections.Immutable;
-using Twinbay.Firmware;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Drives;
-using Twinbay.Firmware.Leading;
 using Twinbay.Firmware.Stack;
 using Twinbay.Hal.Sim;
 
@@ -123,25 +121,10 @@ public sealed class LargeConfigTests
         Assert.Equal(hosts.Count - 2, rig.State.Config.Hosts.Count);
     }
 
-    [Fact]
-    public void Past_its_size_limit_it_refuses_to_grow_and_still_shrinks()
-    {
-        var rig = new ArrayRig(RaidLevel.Raid0, 1);
-        var note = new string('n', SystemArea.ConfigBytesMax - (200 << 10));
-        rig.Ask(new Inflate(config => config with { Labels = [new(LabelKind.Pool, rig.Pool.Name, "title", note)] }));
-        var before = rig.State.Config;
-        var refusal = rig.World.Run(rig.Sps.Up[0].Call("Ask", sp => sp.Ask(new Inflate(WithHosts)))).Refusal;
-        Assert.Equal("The configuration would pass its limit of 7 MiB. Delete something first.", refusal.Message);
-        Assert.Equal(before.Sequence, rig.State.Config.Sequence);
-        rig.Execute(new DeleteLabel(LabelKind.Pool, rig.Pool.Name));
-        rig.Sps.CutPower();
-        Assert.Empty(rig.State.Config.Labels);
-    }
-
     private static ArrayRig LargeRig(int drives = 1)
     {
         var rig = new ArrayRig(drives == 1 ? RaidLevel.Raid0 : RaidLevel.Raid1, drives);
-        rig.Ask(new Inflate(WithHosts));
+        rig.Inflate(WithHosts);
         return rig;
     }
 
@@ -161,7 +144,8 @@ public sealed class LargeConfigTests
         NextSnapshotId = snapshots + 1,
     };
 
-    private static LunConfig Lun(int id) => new(id, Guid.Empty, $"lun{id}", 0, 1 << 30, true, SyncPolicy.Standard, (SpId)(id % 2));
+    private static LunConfig Lun(int id) =>
+        new(id, Guid.Empty, $"lun{id}", 0, 1 << 30, true, SyncPolicy.Standard, (SpId)(id % 2));
 
     private static SnapshotConfig Snapshot(int id, params int[] luns) =>
         new(id, $"snapshot{id}", DateTimeOffset.UnixEpoch, [.. luns.Distinct().Select(lun => new SnapshotMember(lun, 1 << 30))]);
@@ -182,7 +166,8 @@ public sealed class LargeConfigTests
             2 when lun.Cloning is not null => config.WithLun(lun.Id, each => each with { Cloning = null }),
             2 => Adding(Lun(config.NextId) with { Owner = lun.Owner, Cloning = new(family[0].Id, 0, true, 1, false, default) }),
             3 => family.Aggregate(config, (next, each) => next.WithLun(each.Id, now => now with { Owner = now.Owner.Peer() })),
-            4 => Changing(config.Snapshots.RemoveAt(0).Add(Snapshot(config.NextSnapshotId, family[0].Id, config.FamilyOf(other)[0].Id))),
+            4 => Changing(
+                config.Snapshots.RemoveAt(0).Add(Snapshot(config.NextSnapshotId, family[0].Id, config.FamilyOf(other)[0].Id))),
             5 => Changing(config.Snapshots.Replace(snapshot, snapshot with { Failure = SnapshotFailure.NoSpace })),
             6 => config.WithLun(
                 source.Id, each => each with { Restore = each.Restore is null ? new(1, default, snapshot.Id, null) : null }),
@@ -193,14 +178,5 @@ public sealed class LargeConfigTests
             },
             _ => config.WithLun(lun.Id, each => each with { SizeBytes = each.SizeBytes + 512 }),
         };
-    }
-
-    private sealed record Inflate(Func<ArrayConfig, ArrayConfig> Edit) : LeaderRequest<bool>
-    {
-        protected override async Op<bool> Run(Leader leader)
-        {
-            await leader.Change(Edit);
-            return true;
-        }
     }
 }

@@ -112,6 +112,34 @@ public sealed class MirrorScaleTests
         Assert.All(names, name => Assert.Equal(Bytes, rig.East.AwaitEqual(name)));
     }
 
+    /// <summary>A look at a mirror leaves several KiB of garbage, so the garbage of the one thread counts the looks.</summary>
+    [Fact]
+    public void Mirrors_at_rest_are_passed_over_and_still_notice_a_lost_site()
+    {
+        const int Mirrors = 12, Seconds = 20;
+        var rig = MirrorRig.InStep();
+        var withOne = GarbageAtRest();
+        var luns = CreateLuns(rig.East, "lun", Mirrors);
+        luns.ForEach(lun => rig.East.Mirror(rig.West, lun, [lun]));
+        rig.East.AwaitInStep(luns[^1]);
+        Assert.InRange((GarbageAtRest() - withOne) / Mirrors / Seconds, 0, 1500);
+
+        var cutAt = rig.World.UtcNow;
+        rig.Route.IsCut = true;
+        rig.Wait(13);
+        Assert.All(rig.East.Array.State.Config.Mirrors, mirror => Assert.Equal(LegState.SystemFractured, mirror.Legs[0].State));
+        var age = rig.West.MirrorState().Legs[0].RecoveryPointAge.Value;
+        Assert.InRange((cutAt - (rig.World.UtcNow - age)).TotalSeconds, 0, 3);
+
+        long GarbageAtRest()
+        {
+            rig.Wait(15);
+            var before = GC.GetAllocatedBytesForCurrentThread();
+            rig.Wait(Seconds);
+            return GC.GetAllocatedBytesForCurrentThread() - before;
+        }
+    }
+
     private static List<string> CreateLuns(ReplicaRig array, string prefix, int count)
     {
         var luns = Enumerable.Range(1, count).Select(index => $"{prefix}{index}").ToList();
