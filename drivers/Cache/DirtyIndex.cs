@@ -22,6 +22,11 @@ internal static class BlockKey
 /// </summary>
 internal sealed class DirtyIndex
 {
+    private const int RegionShift = 16;
+
+    /// <summary>The stretches of 256 MiB that have had a block, so that a search of an untouched one costs nothing.</summary>
+    private readonly HashSet<ulong> _regions = [];
+
     public Dictionary<ulong, DirtyBlock> Blocks { get; } = [];
 
     public BlockRanges Zeroed { get; } = new();
@@ -30,6 +35,8 @@ internal sealed class DirtyIndex
 
     public void AddBlocks(ulong firstKey, long offset, ReadOnlySpan<uint> checksums)
     {
+        _regions.Add(firstKey >> RegionShift);
+        _regions.Add((firstKey + (ulong)checksums.Length - 1) >> RegionShift);
         for (var index = 0; index < checksums.Length; index++)
         {
             Blocks[firstKey + (ulong)index] = new DirtyBlock(offset + (index * IBlockDevice.BlockBytes), checksums[index]);
@@ -51,6 +58,11 @@ internal sealed class DirtyIndex
     /// <summary>The first written block in the range, or its end.</summary>
     public ulong FirstBlock(ulong start, ulong end)
     {
+        if (start >= end || !MayHaveBlocks(start >> RegionShift, (end - 1) >> RegionShift))
+        {
+            return end;
+        }
+
         if (end - start <= (ulong)Blocks.Count)
         {
             while (start < end && !Blocks.ContainsKey(start))
@@ -73,6 +85,30 @@ internal sealed class DirtyIndex
     {
         Blocks.Clear();
         Zeroed.Clear();
+        _regions.Clear();
+    }
+
+    private bool MayHaveBlocks(ulong firstRegion, ulong lastRegion)
+    {
+        if (lastRegion - firstRegion < (ulong)_regions.Count)
+        {
+            while (firstRegion <= lastRegion && !_regions.Contains(firstRegion))
+            {
+                firstRegion++;
+            }
+
+            return firstRegion <= lastRegion;
+        }
+
+        foreach (var region in _regions)
+        {
+            if (region >= firstRegion && region <= lastRegion)
+            {
+                return true;
+            }
+        }
+
+        return false;
     }
 
     private void RemoveBlocks(ulong start, ulong end)
