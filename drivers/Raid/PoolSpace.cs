@@ -10,9 +10,12 @@ internal sealed class PoolSpace(
 
     public long Stripes => current().Layout.Stripes;
 
-    public async Op<bool> Provision(long first, long count) =>
-        (await Ops.All(Ranges(first, count).Select(range => range.Drive.Provision(range.Offset, range.Length))))
-            .All(done => done);
+    public async Op<IoStatus> Provision(long first, long count)
+    {
+        var members = current().Members;
+        var outcomes = await Ops.All(Ranges(first, count).Select(range => range.Drive.Provision(range.Offset, range.Length)));
+        return await Provisioned(members, outcomes.All(hasRoom => hasRoom));
+    }
 
     public async Op Discard(long first, long count) =>
         await Ops.All(Ranges(first, count).Select(range => range.Drive.Discard(range.Offset, range.Length)));
@@ -32,12 +35,12 @@ internal sealed class PoolSpace(
         return payload.ToArray();
     }
 
-    public Op<bool> ProvisionPages(long first, long count)
+    public async Op<IoStatus> ProvisionPages(long first, long count)
     {
         var (layout, members) = current();
         Invariant.Check(first + count <= layout.PagesMax);
-        return AreaOf(layout).Provision(
-            [.. PageMembers(layout, members).SelectMany(member => member.Drives)], OffsetOf(layout, first), count * BlockBytes);
+        return await Provisioned(members, await AreaOf(layout).Provision(
+            [.. PageMembers(layout, members).SelectMany(member => member.Drives)], OffsetOf(layout, first), count * BlockBytes));
     }
 
     public async Op<bool> StorePages(IReadOnlyList<(long Index, byte[] Payload)> pages)
@@ -56,6 +59,10 @@ internal sealed class PoolSpace(
                 new PlacedRecord(OffsetOf(layout, page.Index), Envelope.Wrap(KeyOf(page.Index), _sequence, page.Payload)))]);
         return await members.ReportFailures();
     }
+
+    /// <summary>A drive that is down took no space. Only if it is put out does a resync take the space when it returns.</summary>
+    private static async Op<IoStatus> Provisioned(PoolMembers members, bool hasRoom) =>
+        !hasRoom ? IoStatus.NoSpace : await members.ReportFailures() ? IoStatus.Ok : IoStatus.Offline;
 
     private static ReplicatedArea AreaOf(PoolLayout layout) => new(layout.PagesMax * BlockBytes);
 

@@ -63,7 +63,8 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
     public List<SliceMapping> MapOf(int lunId) => [.. _stripesByLun.GetValueOrDefault(lunId)?.Values.Select(MappingAt) ?? []];
 
     public async Op<IoStatus> Format() =>
-        !await space.ProvisionPages(0, 1) ? IoStatus.NoSpace : await Store() ? IoStatus.Ok : IoStatus.Offline;
+        await space.ProvisionPages(0, 1) is not IoStatus.Ok and var refusal ? refusal
+            : await Store() ? IoStatus.Ok : IoStatus.Offline;
 
     /// <summary>Reads the table, and starts to free the slices that an interrupted create, grow or delete left behind.</summary>
     public async Op<bool> Load(Func<int, long, bool> sliceExists)
@@ -135,10 +136,11 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
             }
 
             var (turn, place) = Math.DivRem(slice, SlicesPerTurn);
-            var (first, count) = starts is { Count: > 1 }
+            var (status, first, count) = starts is { Count: > 1 }
                 ? await TakeRun((int)Math.Min(endSlice - slice, SlicesPerTurn - place), starts[(int)(turn % starts.Count)])
                 : await TakeRun((int)Math.Min(endSlice - slice, RunStripesMax), from: 0);
-            var provisioned = count > 0 && await space.Provision(first, count);
+            status = count > 0 ? await space.Provision(first, count) : status;
+            var provisioned = status == IoStatus.Ok;
             if (count > 0 && !provisioned)
             {
                 await space.Discard(first, count);
@@ -158,7 +160,7 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
 
             if (!provisioned)
             {
-                return IoStatus.NoSpace;
+                return status;
             }
 
             if (slice < endSlice)
@@ -208,7 +210,7 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
     /// <summary>Writes every page again, for a drive that has missed some.</summary>
     public async Op<bool> StoreAll()
     {
-        if (!await space.ProvisionPages(0, 1 + Pages))
+        if (await space.ProvisionPages(0, 1 + Pages) != IoStatus.Ok)
         {
             return false;
         }
@@ -257,7 +259,8 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
 
     /// <summary>Takes the lowest free stripes, so that sparse drives stay small and recovery meets the same ones again.</summary>
     /// <param name="from">Earlier stripes are taken only if no later one is free.</param>
-    private async Op<(int First, int Count)> TakeRun(int countMax, long from)
+    /// <returns>With no stripes, the reason.</returns>
+    private async Op<(IoStatus Status, int First, int Count)> TakeRun(int countMax, long from)
     {
         using var held = await _growing.Enter();
         if (FreeStripes == 0 && (_freeing.Count > 0 || _storing.IsHeld))
@@ -268,8 +271,13 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
 
         var first = FirstFree(FirstFree(from) < Capacity ? from : 0);
         var lacking = (first / EntriesPerPage) + 1 - Pages;
-        if (lacking > 0 && first < Capacity && await space.ProvisionPages(1 + Pages, lacking))
+        if (lacking > 0 && first < Capacity)
         {
+            if (await space.ProvisionPages(1 + Pages, lacking) is not IoStatus.Ok and var refusal)
+            {
+                return (refusal, first, 0);
+            }
+
             while (_entries.Count <= first)
             {
                 AddPage();
@@ -283,7 +291,7 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
             UsedStripes++;
         }
 
-        return (first, count);
+        return (count > 0 ? IoStatus.Ok : IoStatus.NoSpace, first, count);
     }
 
     private int FirstFree(long from)

@@ -29,13 +29,13 @@ public sealed class SliceTableRecoveryTests
 
         public long Stripes => 1;
 
-        public Op<bool> Provision(long first, long count) => true;
+        public Op<IoStatus> Provision(long first, long count) => IoStatus.Ok;
 
         public Op Discard(long first, long count) => loop.Yield();
 
         public Op<byte[]?> LoadPage(long index) => _pages[index];
 
-        public Op<bool> ProvisionPages(long first, long count) => true;
+        public Op<IoStatus> ProvisionPages(long first, long count) => IoStatus.Ok;
 
         public Op<bool> StorePages(IReadOnlyList<(long Index, byte[] Payload)> pages)
         {

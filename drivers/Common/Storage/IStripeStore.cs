@@ -41,16 +41,16 @@ internal interface IStripeSpace
 {
     long Stripes { get; }
 
-    /// <summary>Returns false if the file system under a drive is full.</summary>
-    Op<bool> Provision(long first, long count);
+    /// <summary>Fails if the file system under a drive is full, or the pool has too few drives.</summary>
+    Op<IoStatus> Provision(long first, long count);
 
     Op Discard(long first, long count);
 
     /// <summary>Returns the payload of a metadata page, or null if it is lost or the pool is offline.</summary>
     Op<byte[]?> LoadPage(long index);
 
-    /// <summary>Returns false if the file system under a drive is full.</summary>
-    Op<bool> ProvisionPages(long first, long count);
+    /// <inheritdoc cref="Provision"/>
+    Op<IoStatus> ProvisionPages(long first, long count);
 
     /// <summary>Stores each page whole or not at all. Returns false if the pool is offline.</summary>
     Op<bool> StorePages(IReadOnlyList<(long Index, byte[] Payload)> pages);
