@@ -150,8 +150,13 @@ internal sealed class Convergence(
             snapshots is [] ? null : replicas.DeleteSnapshot(scene.Random.Pick<SnapshotModel>(snapshots)));
         await Insist("the clones to be deleted", () =>
             scene.Model.Luns.Find(lun => lun.Source is not null) is { } clone ? administrator.Delete(clone) : null);
+
+        // Nothing waits for the copies of a damaged LUN, and the marks of a stale one lie in the other's reserve.
+        var marked = scene.Model.Luns.Where(lun => lun is { MayBeDamaged: true, Facts.Twin: not null }
+                && commander.Config.Lun(lun.Name).Twin?.Stale is not null)
+            .SelectMany(lun => new[] { lun.Facts!.PoolId, lun.Facts.Twin!.PoolId }).ToList();
         await sps.AwaitState("the reserve to be empty", state =>
-            SoundPools.TrueForAll(pool => state.Pools[pool.Id].ReserveUsedBytes == 0));
+            SoundPools.TrueForAll(pool => state.Pools[pool.Id].ReserveUsedBytes == 0 || marked.Contains(pool.Id)));
         await Verify(sources, onlyChanged: true);
     }
 
