@@ -45,6 +45,7 @@ internal sealed class Workload
             {
                 When = () => scene.Model.CopySource is null,
             },
+            Command("move a block", 1, (client, lba, _) => Move(client.Lun, lba & -SectorsPerBlock)),
             new("ABORT TASK SET", 1, AbortTaskSet),
         ]);
     }
@@ -226,12 +227,33 @@ internal sealed class Workload
         }
 
         await ClientOf(lun).Write(NewStamp(), first, 4 * Reach, fua: false);
-        if (CanUse(lun) && _scene.Model.CopySource is null && !lun.IsBeingReplaced && first + (4 * Reach) <= lun.Sectors)
+        if (CanCopyWithin(lun, first + (4 * Reach)))
         {
             await ClientOf(lun).CopyFrom(lun, first + Random.Between(0, 2 * Reach), first + Reach, 2 * Reach);
             await ReadRecent(lun, 1);
         }
     }
+
+    /// <summary>In a deduplicated LUN, a stored block loses its only user and gains another in one pass.</summary>
+    private async Op Move(LunModel lun, long from)
+    {
+        var to = from + SectorsPerBlock;
+        if (to + SectorsPerBlock > lun.Sectors)
+        {
+            return;
+        }
+
+        await ClientOf(lun).Write(NewStamp(), from, SectorsPerBlock, fua: false);
+        await _scene.Pause(3);
+        await (CanCopyWithin(lun, to + SectorsPerBlock) ? ClientOf(lun).CopyFrom(lun, from, to, SectorsPerBlock) : Op.Done);
+        if (CanUse(lun) && to <= lun.Sectors)
+        {
+            await ClientOf(lun).Write(NewStamp(), from, SectorsPerBlock, fua: false);
+        }
+    }
+
+    private bool CanCopyWithin(LunModel lun, long end) =>
+        CanUse(lun) && _scene.Model.CopySource is null && !lun.IsBeingReplaced && end <= lun.Sectors;
 
     private bool CanUse(LunModel lun) => CanWork && lun.IsExported;
 
