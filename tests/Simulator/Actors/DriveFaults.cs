@@ -43,7 +43,8 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
             .. Outages(),
             new("lose the pool of one copy, then of the other", 12, LoseCopies, () => Twins.Count > 0),
             new("stall a drive under one copy", 4, StallCopy, () => Twins.Count > 0),
-            new("too many damaged", 6, DamageTooMany, () => mayRuin && Sound.Count > 0),
+            new("too many damaged under one copy", 4, DamageCopy, () => Twins.Count > 0),
+            new("too many damaged", 6, () => DamageTooMany(Random.Pick<PoolModel>(Sound)), () => mayRuin && Sound.Count > 0),
             .. new DriveService(scene, sps, keeper, workload).Rows(),
         ]).Run(pauseSecondsMax: 8);
     }
@@ -138,13 +139,15 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
     private Op Corrupt(string slot, Action<SimDrive, long> corrupt)
     {
         var written = DriveIn(slot).WrittenOffsets(DataOffset);
-        for (var count = Random.Between(1, 12); count > 0 && written.Count > 0; count--)
+        for (var count = Random.Between(1, Random.Pick(12, 12, 400)); count > 0 && written.Count > 0; count--)
         {
             var offset = Random.Pick<long>(written);
             scene.Trace($"{slot} is corrupted at {offset}");
             corrupt(DriveIn(slot), offset);
         }
 
+        // A write must cope with damage in the rest of its rows.
+        workload.Burst();
         return scene.Pause(5);
     }
 
@@ -196,7 +199,8 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
     {
         var lun = Random.Pick<LunModel>(Twins);
         var pools = PoolsOf(lun);
-        var (first, second) = (pools[0].Drives.ConvertAll(DriveIn), Random.Chance(0.5) ? pools[1].Drives.ConvertAll(DriveIn) : []);
+        var first = pools[0].Drives.ConvertAll(DriveIn);
+        var second = Random.Chance(0.5) ? pools[1].Drives.ConvertAll(DriveIn) : [];
         pools[0].Broken.Begin();
         first.ForEach(drive => drive.Pull());
 
@@ -238,10 +242,16 @@ internal sealed class DriveFaults(Scene scene, Supervisor sps, PoolKeeper keeper
         pool.Broken.End(scene.World.Now);
     }
 
-    /// <summary>From here on, a read of the pool gives the right bytes or an error.</summary>
-    private Op DamageTooMany()
+    private async Op DamageCopy()
     {
-        var pool = Random.Pick<PoolModel>(Sound);
+        var lun = Random.Pick<LunModel>(Twins);
+        await DamageTooMany(PoolsOf(lun)[0]);
+        await workload.ReadRecent(lun, 12);
+    }
+
+    /// <summary>From here on, a read of the pool gives the right bytes or an error.</summary>
+    private Op DamageTooMany(PoolModel pool)
+    {
         pool.Broken.Begin();
         pool.IsRuined = true;
         var written = DriveIn(pool.Drives[0]).WrittenOffsets(DataOffset);

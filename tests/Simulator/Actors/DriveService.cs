@@ -125,7 +125,13 @@ internal sealed class DriveService(Scene scene, Supervisor sps, PoolKeeper keepe
         var successor = (await IdleDrives())[0];
         DriveIn(successor).Slowness = (int)(TimeSpan.FromSeconds(0.2) / scene.Chassis.DriveLatencyMax);
         await sps.Execute(new CopyOffDrive(Random.Pick<string>(pool.Drives), successor));
+        if (pool.Tolerance > 0 && Random.Chance(0.3))
+        {
+            DriveIn(successor).FailsNextFlush = true;
+        }
+
         await WriteSlowly(pool);
+        DriveIn(successor).FailsNextFlush = false;
         DriveIn(successor).Slowness = 1;
         await sps.Insist(new SetPool(pool.Name, null, null, null));
         await RelyOn(pool, successor);

@@ -159,7 +159,8 @@ internal sealed class SanCopyOperator(CopySide home, CopySide far, CreateSanCopy
 
     private async Op Delete()
     {
-        await home.Site.Ensure(new DeleteSanCopy(create.Name), config => !config.SanCopies.Exists(each => each.Name == create.Name));
+        await home.Site.Ensure(
+            new DeleteSanCopy(create.Name), config => !config.SanCopies.Exists(each => each.Name == create.Name));
         _owed = null;
     }
 

@@ -25,7 +25,8 @@ internal static class SanCopySeed
         var address = IPEndPoint.Parse("192.0.2.1:3260");
         world.Wan.Addresses[address] = (far.Scene.Chassis, random.Pick(SpId.A, SpId.B));
         world.Wan.FrontEnds.Add(address);
-        await far.Demand(new CreateHost(home.Name, [SanCopyEdits.Initiator((await home.Sps.Inspect()).Config, 0).Name], Chap, null));
+        var initiator = SanCopyEdits.Initiator((await home.Sps.Inspect()).Config, 0);
+        await far.Demand(new CreateHost(home.Name, [initiator.Name], Chap, null));
         await far.Demand(new CreateGroup(Copiers, AdmitsLoopback: false));
         await far.Demand(new AddHostToGroup(Copiers, home.Name));
 
@@ -37,7 +38,8 @@ internal static class SanCopySeed
             await far.Demand(new ExportLun(there.Name, Copiers, number));
             operators.Add(new SanCopyOperator(new CopySide(home, here), new CopySide(far, there), new CreateSanCopy(
                 $"copy{number}", here.Name, random.Pick(SanCopyDirection.Push, SanCopyDirection.Pull),
-                new TargetAddress($"{address}", far.Scene.Model.TargetName, number, Chap), random.Chance(0.7), Overwrites: true)));
+                new TargetAddress($"{address}", far.Scene.Model.TargetName, number, Chap),
+                IsIncremental: random.Chance(0.7), Overwrites: true)));
         }
 
         await campus.Storm(operators.ConvertAll<Func<Op>>(each => each.Run));
