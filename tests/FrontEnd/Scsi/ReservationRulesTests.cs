@@ -76,7 +76,8 @@ public sealed class ReservationRulesTests
         var told = "aAbc".Select(letter => (letter, news: ReservationRules.NewsFor(Nexus(letter), before, result.Next)));
         Assert.Equal(news, string.Join(' ', told.Where(each => each.news != 0).Select(each => $"{each.letter}:{each.news}")));
 
-        var changes = !result.Sense.Failed && outcome != state;
+        var renews = (state, request) == ("!a", "a ReserveUnit");
+        var changes = renews || (!result.Sense.Failed && outcome != state);
         var counts = changes && !request.Contains("Reserve") && !request.Contains("Release");
         Assert.Equal(changes, !ReferenceEquals(before, result.Next));
         Assert.Equal((changes ? 1 : 0, counts ? 1u : 0), (result.Next.Version, result.Next.Generation));

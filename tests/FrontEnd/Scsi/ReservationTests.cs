@@ -158,6 +158,30 @@ public sealed class ReservationTests
         rig.ViaA.Run(Reserve6).Good();
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public void A_holder_that_comes_back_while_the_drives_are_away_keeps_its_RESERVE_only_by_renewing_it(bool renews)
+    {
+        const string Holder = "iqn.2026-01.example:holder";
+        using var rig = new ScsiRig();
+        var first = rig.Open(rig.B, Holder);
+        first.Attentions();
+        first.Run(Reserve6).Good();
+        rig.Store.Refusal = StoreOutcome.Failed;
+        rig.World.Run(first.Nexus.Close());
+        var second = rig.Open(rig.B, Holder);
+        second.Attentions();
+        rig.Store.Refusal = null;
+        if (renews)
+        {
+            second.Run(Reserve6).Good();
+        }
+
+        rig.World.RunFor(TimeSpan.FromSeconds(1));
+        Assert.Equal(renews ? Conflict : SenseCode.None, rig.ViaA.Run(Reserve6).Code);
+    }
+
     [Fact]
     public void A_cold_reset_reaches_the_other_port_and_spares_persistent_reservations()
     {

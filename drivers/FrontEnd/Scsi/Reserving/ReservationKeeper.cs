@@ -74,15 +74,14 @@ internal sealed class ReservationKeeper(SpLoop loop, SpId sp, Inventory inventor
             ? ReservationRules.Apply(state, new ReservationRequest(ReservationAction.ReleaseUnit, reserver))
             : new Transition(state))).Sense.Failed;
 
-    /// <summary>The drives are away. A holder that logs in again may have renewed its RESERVE, so it keeps it.</summary>
+    /// <summary>The drives are away. A holder that logs in again keeps its RESERVE only by renewing it.</summary>
     private async Op ReleaseLater(LogicalUnit unit, Reservations stuck)
     {
         do
         {
             await loop.Delay(RetryInterval);
         }
-        while (!await TryRelease(unit, state => state.Version == stuck.Version
-            && !inventory.Nexuses.Exists(nexus => NexusName.Of(nexus.Initiator) == stuck.Reserver)));
+        while (!await TryRelease(unit, state => state.Version == stuck.Version));
     }
 
     /// <summary>

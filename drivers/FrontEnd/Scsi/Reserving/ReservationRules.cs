@@ -99,10 +99,10 @@ internal static class ReservationRules
             return state.Admits(request.From) ? new Transition(state) : Conflict(state);
         }
 
+        // A repeated RESERVE makes a new version too, so that a release which was owed from before it does not end it.
         var holds = state.Reserver == request.From;
         return request.Action == ReleaseUnit ? new Transition(holds ? state with { Reserver = null } : state)
-            : state.Reserver is null ? new Transition(state with { Reserver = request.From })
-            : holds ? new Transition(state)
+            : state.Reserver is null || holds ? new Transition(state with { Reserver = request.From })
             : Conflict(state);
     }
 
