@@ -96,8 +96,10 @@ public sealed class MirrorScaleTests
             rig.East.Write(name, 0, Bytes, 1);
         }
 
-        rig.East.Execute(new SetPeer("west", BytesPerSecond: 512 << 10));
+        // No sync may end before the last mirror is made, or the queue might never form.
+        rig.East.Execute(new SetPeer("west", BytesPerSecond: 64 << 10));
         names.ForEach(name => rig.East.Mirror(rig.West, name, [name]));
+        rig.East.Execute(new SetPeer("west", BytesPerSecond: 512 << 10));
         var (mostSyncing, mostQueued) = (0, 0);
         rig.World.Run(rig.East.Array.Sps.AwaitState("the syncs to end", state =>
         {
