@@ -9,7 +9,7 @@ internal sealed class LunVolume(SpLoop loop, int lunId, bool thin, ISliceAllocat
 {
     private const int BlockBytes = IBlockDevice.BlockBytes;
     private const int StripesAtOnce = 32;
-    private const int BlocksPerTurn = 48;
+    private const int BlocksPerTurn = 24;
 
     private readonly Dictionary<long, SliceMapping> _map = [];
     private readonly List<SliceMapping> _uncommitted = [];
