@@ -2,6 +2,7 @@ using System.Net;
 using Twinbay.Firmware.Access;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Cluster;
+using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Enablers;
 using Twinbay.Firmware.Events;
 using Twinbay.Firmware.Stack;
@@ -55,6 +56,9 @@ internal sealed record BootSettings(IReadOnlyList<IPEndPoint> Portals, Action<st
     public Func<RelayedCall, Op<RelayedReply>>? Management { get; init; }
 
     public TrespassPolicy TrespassPolicy { get; init; } = TrespassPolicy.Default;
+
+    /// <summary>The simulator lowers it, so that its small configurations are written in part, as large ones are.</summary>
+    public int SmallConfigBytes { get; init; } = ConfigRecord.SmallBytesDefault;
 
     public FirmwareBuild Build { get; init; } = FirmwareBuild.This;
 }

@@ -9,10 +9,10 @@ namespace Twinbay.Firmware.Configuration;
 /// the long lists are serialised once. They keep their places from one record to the next, with spaces between them to grow into,
 /// so few blocks differ. To a reader it is just JSON.
 /// </summary>
-internal sealed class ConfigRecord
+/// <param name="smallBytes">Up to here a record has no spaces, and is written whole.</param>
+internal sealed class ConfigRecord(int smallBytes = ConfigRecord.SmallBytesDefault)
 {
-    /// <summary>Up to here a record has no spaces, and is written whole.</summary>
-    public const int SmallBytes = 128 << 10;
+    public const int SmallBytesDefault = 128 << 10;
 
     private const int BlockBytes = IDrive.BlockBytes;
 
@@ -51,10 +51,10 @@ internal sealed class ConfigRecord
     /// <summary>Chooses the items' places, with spaces if the record then stays within this size. Returns its size.</summary>
     public int LayOut(int bytesMax)
     {
-        if (TightBytes > SmallBytes)
+        if (TightBytes > smallBytes)
         {
             bytesMax = Math.Min(bytesMax, TightBytes + (TightBytes / 2));
-            if (_last.Length > SmallBytes && Place(Spacing.Kept) is (var kept, <= PushedBytesMax) && kept <= bytesMax)
+            if (_last.Length > smallBytes && Place(Spacing.Kept) is (var kept, <= PushedBytesMax) && kept <= bytesMax)
             {
                 return kept;
             }
@@ -85,7 +85,7 @@ internal sealed class ConfigRecord
         }
 
         Envelope.Seal(record.Span, key, sequence, end - Envelope.Bytes);
-        var changed = Differences(_last.Bytes.AsSpan(0, record.Length <= SmallBytes ? 0 : _last.Length), record.Span);
+        var changed = Differences(_last.Bytes.AsSpan(0, record.Length <= smallBytes ? 0 : _last.Length), record.Span);
         (_last, _next) = (_next, _last);
         _pieces.Clear();
         return (record, changed);

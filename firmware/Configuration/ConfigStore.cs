@@ -20,7 +20,7 @@ internal enum ChangeKind
 /// Keeps the configuration on every drive that is present, twice. A drive that has stayed up since it took the last record gets
 /// only the blocks that differ. One store runs at a time.
 /// </summary>
-internal sealed class ConfigStore(DriveRack rack)
+internal sealed class ConfigStore(DriveRack rack, int smallBytes)
 {
     /// <summary>After this problem, and no other, a drive that has left may hold the refused configuration.</summary>
     public const string NoDriveProblem = "No drive is there to hold the configuration. Put the array's drives back.";
@@ -34,7 +34,7 @@ internal sealed class ConfigStore(DriveRack rack)
     /// <summary>And for each leg of a mirror, since one lost link gives them all a cause, and then a gold snapshot.</summary>
     private const int HeadroomBytesPerLeg = 512;
 
-    private readonly ConfigRecord _record = new();
+    private readonly ConfigRecord _record = new(smallBytes);
     private HashSet<DriveHandle> _holders = [];
     private int _storedBytes;
 

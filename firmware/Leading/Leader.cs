@@ -39,7 +39,7 @@ internal sealed class Leader
         _served = node.Stack.View?.Config ?? config;
         (_committing, Commands) = (new LoopLock(node.Loop), new LoopLock(node.Loop));
         _laneHosts = [node.Sp, node.Sp];
-        Store = new ConfigStore(node.Rack);
+        Store = new ConfigStore(node.Rack, node.Settings.SmallConfigBytes);
         Reservations = new ReservationLedger(this);
         Tables = new PoolTables(this);
         Pools = new PoolSupervisor(this);

@@ -1,6 +1,7 @@
 using Twinbay.Firmware;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Cluster;
+using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Events;
 using Twinbay.Hal.Sim;
 
@@ -164,6 +165,7 @@ internal sealed class Supervisor(Scene scene, ArrayPlan plan)
         RunningSp? sp = null;
         var settings = new BootSettings(scene.Chassis.Portals, Report)
         {
+            SmallConfigBytes = scene.Chassis.HasNoisyDrives ? 0 : ConfigRecord.SmallBytesDefault,
             NewArray = _newArray,
             TrespassPolicy = Trespasser.Policy,
             Build = build,
