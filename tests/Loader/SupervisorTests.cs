@@ -114,7 +114,7 @@ public sealed class SupervisorTests : IDisposable
 
         public Op<List<ArrayEvent>> ReadEvents(EventQuery query) => throw new NotSupportedException();
 
-                    public Op<TReply> Ask<TReply>(LeaderRequest<TReply> query) => throw new NotSupportedException();
+        public Op<TReply> Ask<TReply>(LeaderRequest<TReply> query) => throw new NotSupportedException();
 
         public Op<bool> Shutdown() => true;
     }
