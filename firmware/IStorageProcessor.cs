@@ -1,4 +1,5 @@
 using System.Net;
+using Twinbay.Drivers.Raid;
 using Twinbay.Firmware.Access;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Cluster;
@@ -59,6 +60,9 @@ internal sealed record BootSettings(IReadOnlyList<IPEndPoint> Portals, Action<st
 
     /// <summary>The simulator lowers it, so that its small configurations are written in part, as large ones are.</summary>
     public int SmallConfigBytes { get; init; } = ConfigRecord.SmallBytesDefault;
+
+    /// <summary>For each pool and lane. The simulator lowers it, so that its small pools' headers are evicted too.</summary>
+    public int CachedStripesMax { get; init; } = StripeCache.StripesDefault;
 
     public FirmwareBuild Build { get; init; } = FirmwareBuild.This;
 }

@@ -30,11 +30,11 @@ internal sealed class RaidPool : IStripeStore
 
     public RaidPool(
         SpLoop loop, BufferPool buffers, RaidJournal journal, IRaidObserver observer,
-        Guid arrayId, int id, PoolLayout layout, IReadOnlyList<MemberView> members)
+        Guid arrayId, int id, PoolLayout layout, IReadOnlyList<MemberView> members, int cachedStripesMax)
     {
         (_loop, _buffers, _journal, _observer, Id, _layout) = (loop, buffers, journal, observer, id, layout);
         _members = new PoolMembers(id, layout, members, observer);
-        _stripes = new StripeCache(loop, layout);
+        _stripes = new StripeCache(loop, layout, cachedStripesMax);
         _headers = new StripeHeaders(arrayId, layout, _members, buffers);
         _writer = new StripeWriter(this, layout, _headers, journal.Log);
         _mender = new StripeMender(this, layout, _members, _writer, _headers);

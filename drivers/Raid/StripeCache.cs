@@ -1,9 +1,10 @@
 namespace Twinbay.Drivers.Raid;
 
 /// <summary>The stripe headers that are in memory. A header stays while it is in use or unflushed.</summary>
-internal sealed class StripeCache(SpLoop loop, PoolLayout layout)
+internal sealed class StripeCache(SpLoop loop, PoolLayout layout, int stripesMax)
 {
-    private const int StripesMax = 16384;
+    public const int StripesDefault = 16384;
+
     private const int EvictionTriesMax = 64;
     private const long Unused = -1;
 
@@ -66,7 +67,7 @@ internal sealed class StripeCache(SpLoop loop, PoolLayout layout)
 
     private Stripe? Evict()
     {
-        for (var tries = 0; _clock.Count >= StripesMax && tries < EvictionTriesMax; tries++)
+        for (var tries = 0; _clock.Count >= stripesMax && tries < EvictionTriesMax; tries++)
         {
             var stripe = _clock.Dequeue();
             if (stripe is { Users: 0, IsUnflushed: false } && (!stripe.WasUsed || tries >= EvictionTriesMax / 2))

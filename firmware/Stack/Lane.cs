@@ -244,7 +244,7 @@ internal sealed class Lane
     {
         var raid = new RaidPool(
             _node.Loop, _node.Buffers, _journal, _node.Stack.Damage, view.Config.Id, pool.Id, pool.Layout(),
-            pool.MemberViews(_node.Rack));
+            pool.MemberViews(_node.Rack), _node.Settings.CachedStripesMax);
         await _journal.Add(_pools[pool.Id] = raid);
     }
 

@@ -1,3 +1,4 @@
+using Twinbay.Drivers.Raid;
 using Twinbay.Firmware;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Cluster;
@@ -165,6 +166,7 @@ internal sealed class Supervisor(Scene scene, ArrayPlan plan)
         RunningSp? sp = null;
         var settings = new BootSettings(scene.Chassis.Portals, Report)
         {
+            CachedStripesMax = scene.Chassis.DriveLatencyMax < TimeSpan.FromMilliseconds(1) ? 2 : StripeCache.StripesDefault,
             SmallConfigBytes = scene.Chassis.HasNoisyDrives ? 0 : ConfigRecord.SmallBytesDefault,
             NewArray = _newArray,
             TrespassPolicy = Trespasser.Policy,
