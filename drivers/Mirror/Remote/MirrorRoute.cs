@@ -66,11 +66,24 @@ internal sealed class MirrorRoute(SpLoop loop, PeerLine line, EndSession endSess
     private void Lose(Conversation talk)
     {
         (Live, _endedThrough, _trouble) = (null, Math.Max(_endedThrough, talk.Session), talk.Trouble!);
-        if (_trouble.Kind != TroubleKind.Interrupted)
+        SeeToEnd(talk.Session, isUrgent: _trouble.Kind != TroubleKind.Interrupted).Detach();
+    }
+
+    /// <summary>
+    /// No new session opens while the configuration calls this one live. Its end may fail to commit, or be left to an SP that
+    /// dies, and no host's write need come to try again.
+    /// </summary>
+    private async Op SeeToEnd(long session, bool isUrgent)
+    {
+        await (isUrgent ? SettleOnce(session) : IoStatus.Ok);
+        while (IsUnsettled(session))
         {
-            SettleOnce(talk.Session).Detach();
+            await loop.Delay(Chore.RetryPause);
+            await (IsUnsettled(session) ? SettleOnce(session) : IoStatus.Ok);
         }
     }
+
+    private bool IsUnsettled(long session) => _settledThrough < session && View.IsLive && View.Session == session;
 
     private async Op<IoStatus> SettleOnce(long session)
     {
