@@ -186,6 +186,23 @@ internal sealed class WriteCache
         }
     }
 
+    /// <summary>
+    /// A LUN can be stuck by drives that only the leader has missed. No reopening of its pool follows then, and its hosts are
+    /// refused until a pass succeeds.
+    /// </summary>
+    private bool MayComeUnstuck()
+    {
+        foreach (var lunId in _pass.Stuck)
+        {
+            if (_luns[lunId] is { Fault: IoStatus.Offline, Lower.IsOnline: true })
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
     /// <summary>Destages once hosts pause, and before any write grows old.</summary>
     private async Op WatchForIdle()
     {
@@ -197,7 +214,7 @@ internal sealed class WriteCache
             await Loop.Delay(CheckInterval);
             (passes, since) = passes == Passes ? (passes, since) : (Passes, Loop.Now);
             var idle = head == Log.Head && FillingBytes > _pass.CarriedBytes;
-            if (!_pass.IsRunning && (idle || Loop.Now - since > DirtyTimeMax))
+            if (!_pass.IsRunning && (idle || Loop.Now - since > DirtyTimeMax || MayComeUnstuck()))
             {
                 QueuePass();
             }
