@@ -13,8 +13,6 @@ internal enum Cached
 /// </summary>
 internal sealed class DirtyData(NvramLog log)
 {
-    private const int BlockBytes = IBlockDevice.BlockBytes;
-
     public DirtyIndex Filling { get; private set; } = new();
 
     public DirtyIndex Draining { get; private set; } = new();
@@ -98,10 +96,5 @@ internal sealed class DirtyData(NvramLog log)
         return Draining.FirstBlock(start + 1, Filling.FirstBlock(start + 1, end));
     }
 
-    /// <summary>Copies a block out of NVRAM, from the peer's if ours is damaged.</summary>
-    public bool TryCopy(DirtyBlock block, Span<byte> target) =>
-        TryCopy(log.Nvram.Local, block, target) || (log.Nvram.Peer.IsReachable && TryCopy(log.Nvram.Peer, block, target));
-
-    private static bool TryCopy(INvram nvram, DirtyBlock block, Span<byte> target) =>
-        Crc32C.Copy(nvram.View(block.Offset, BlockBytes).Span, target) == block.Checksum;
+    public bool TryCopy(DirtyBlock block, Span<byte> target) => log.Nvram.TryCopyBlock(block.Offset, block.Checksum, target);
 }

@@ -107,6 +107,26 @@ public class NvramLogTests
     }
 
     [Fact]
+    public void Damage_to_the_last_record_of_a_lone_copy_is_reported()
+    {
+        var rig = new Rig(1);
+        rig.Log.Nvram.SetMode(MirrorMode.Alone);
+        var offset = rig.Append(Moving, 1);
+        rig.World.Run(rig.Log.Secure());
+        rig.Board.Nvram.Write(offset, "noise"u8);
+        Assert.Throws<LogDamagedException>(rig.Reopen);
+    }
+
+    [Fact]
+    public void Carrying_a_record_forward_mends_its_blocks()
+    {
+        var rig = new Rig(1);
+        rig.Board.Nvram.Write(rig.Append(Moving, 5) + IDrive.BlockBytes, "noise"u8);
+        rig.World.Run(rig.Log.Retire(rig.Log.Mark(), new HashSet<int> { Moving }));
+        Assert.Equal([5], rig.Addresses(Moving));
+    }
+
+    [Fact]
     public void Nothing_is_secured_while_the_mirror_is_broken()
     {
         var rig = new Rig(1);

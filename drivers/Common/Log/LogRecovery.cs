@@ -60,6 +60,11 @@ internal static class LogRecovery
 
     private static bool WasFlushedPast(LogRegion region, INvram copy, LogAnchor anchor, long end)
     {
+        if (region.ReadFlushNote(copy, anchor.Salt) > end)
+        {
+            return true;
+        }
+
         var limit = Math.Min(anchor.Tail + region.Capacity, end + DamageSearchBytes);
         var untilWrap = ReadOnlySpan<byte>.Empty;
         for (var position = end; position < limit; position += LogRecord.Bytes, untilWrap = untilWrap[LogRecord.Bytes..])

@@ -13,6 +13,9 @@ internal sealed record LogRegion(Guid ArrayId, long Offset, long Bytes, int Reco
     public const int AnchorBytes = 128;
     public const int AnchorAreaBytes = 2 * IDrive.BlockBytes;
 
+    /// <summary>In the first anchor's page, and in a sector of its own.</summary>
+    private const int FlushNoteOffset = 512;
+
     public long RingOffset => Offset + AnchorAreaBytes;
 
     public long Capacity { get; } = Bytes - AnchorAreaBytes;
@@ -20,6 +23,8 @@ internal sealed record LogRegion(Guid ArrayId, long Offset, long Bytes, int Reco
     public int RecordBytesMax { get; } = LogRecord.LengthOf(RecordBlocksMax, LogRecord.NoteBytesMax);
 
     private RecordKey Key => new(ArrayId, RecordKind.LogHeader, Index: Offset);
+
+    private RecordKey FlushNoteKey => Key with { Kind = RecordKind.LogFlushed };
 
     public long OffsetOf(long position) => RingOffset + (position % Capacity);
 
@@ -52,6 +57,20 @@ internal sealed record LogRegion(Guid ArrayId, long Offset, long Bytes, int Reco
 
         return newest;
     }
+
+    /// <summary>Says how far the log is flushed. It needs no flush itself, since an older note is true too.</summary>
+    public void WriteFlushNote(MirroredNvram nvram, long salt, long position)
+    {
+        Span<byte> record = stackalloc byte[AnchorBytes];
+        MemoryMarshal.Write(record[Envelope.Bytes..], in salt);
+        Envelope.Seal(record, FlushNoteKey, position, sizeof(long));
+        nvram.Write(Offset + FlushNoteOffset, record);
+    }
+
+    /// <summary>Returns 0 if the copy has no note on this log.</summary>
+    public long ReadFlushNote(INvram copy, long salt) =>
+        Envelope.TryOpen(copy.View(Offset + FlushNoteOffset, AnchorBytes).Span, FlushNoteKey, out var position, out var payload)
+        && MemoryMarshal.Read<long>(payload) == salt ? position : 0;
 
     /// <summary>Returns the record at a position if its head is whole. Its blocks are not checked.</summary>
     public LogEntry? ReadHead(INvram copy, long salt, long position)

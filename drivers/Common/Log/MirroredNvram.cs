@@ -90,8 +90,8 @@ internal sealed class MirroredNvram(SpLoop loop, INvram local, INvram peer)
         }
     }
 
-    /// <summary>Finishes once the appends so far are written.</summary>
-    public Op WhenWritten() => IsGathering ? _turnEnded.Wait() : Op.Done;
+    /// <summary>While <see cref="IsGathering"/>: finishes once the appends so far are written.</summary>
+    public Op WhenWritten() => _turnEnded.Wait();
 
     public void Write(long offset, ReadOnlySpan<byte> bytes)
     {
@@ -105,6 +105,14 @@ internal sealed class MirroredNvram(SpLoop loop, INvram local, INvram peer)
         {
             Break();
         }
+    }
+
+    /// <summary>Copies a block that has this CRC, from the peer's NVRAM if ours is damaged.</summary>
+    public bool TryCopyBlock(long offset, uint checksum, Span<byte> target)
+    {
+        WriteGathered();
+        return Crc32C.Copy(local.View(offset, IDrive.BlockBytes).Span, target) == checksum
+            || (peer.IsReachable && Crc32C.Copy(peer.View(offset, IDrive.BlockBytes).Span, target) == checksum);
     }
 
     /// <summary>Finishes once the peer has all that was written so far, or counts no more.</summary>

@@ -64,10 +64,13 @@ internal sealed class NvramLog
         var log = new NvramLog(loop, nvram, region, anchor, head, last);
         region.WriteAnchor(nvram, anchor);
 
+        // A copy that was stale may have a note on records that the log never got.
+        region.WriteFlushNote(nvram, anchor.Salt, anchor.Tail);
+
         // The random marker cuts the chain to whatever lay beyond the end.
         log.Append(LogRecord.MarkerOwner, entropy.NextInt64(), default, default);
         await nvram.Flush(region.Offset, region.Bytes);
-        log._durable = log.Head;
+        log.NoteFlushed(log.Head);
         return log;
     }
 
@@ -173,6 +176,7 @@ internal sealed class NvramLog
                 await MoveTail(new LogAnchor(_salt, record.Position, record.Previous));
             }
 
+            MendBlocks(entry);
             PadToFit(record.Length);
             entry.Bytes.Span[..record.DataOffset].CopyTo(_head);
             Emit(record, entry.Data.Span);
@@ -222,6 +226,21 @@ internal sealed class NvramLog
         return _region.ReadHead(_nvram.Local, _salt, position) ?? throw new LogDamagedException("a live record cannot be mended");
     }
 
+    /// <summary>A record is carried from the local copy into both, which would spread its damage.</summary>
+    private void MendBlocks(LogEntry entry)
+    {
+        Span<byte> good = stackalloc byte[IDrive.BlockBytes];
+        for (var block = 0; block < entry.Head.Blocks; block++)
+        {
+            var offset = entry.Offset + entry.Head.DataOffset + (block * IDrive.BlockBytes);
+            if (_nvram.TryCopyBlock(offset, entry.Checksums[block], good)
+                && !good.SequenceEqual(entry.Data.Span.Slice(block * IDrive.BlockBytes, IDrive.BlockBytes)))
+            {
+                Invariant.Check(_nvram.Local.Write(offset, good));
+            }
+        }
+    }
+
     private void PadToFit(int length)
     {
         if (length > _region.BytesToWrap(Head))
@@ -259,8 +278,19 @@ internal sealed class NvramLog
         var (from, to) = (_durable, Head);
         var wraps = to - from > _region.BytesToWrap(from);
         await (wraps ? _nvram.Flush(_region.RingOffset, _region.Capacity) : _nvram.Flush(_region.OffsetOf(from), to - from));
-        (_durable, _flushing) = (to, false);
+        NoteFlushed(to);
+        _flushing = false;
         _flushed.WakeAll();
+    }
+
+    /// <summary>In a lone copy, damage to the last records would otherwise pass for a write that a power cut tore.</summary>
+    private void NoteFlushed(long position)
+    {
+        _durable = position;
+        if (_nvram.Mode == MirrorMode.Alone)
+        {
+            _region.WriteFlushNote(_nvram, _salt, position);
+        }
     }
 
     /// <summary>Where a new record's blocks lie in NVRAM, and their CRCs.</summary>

@@ -14,6 +14,7 @@ internal enum RecordKind : ushort
     LogHeader = 7,
     Events = 8,
     UpdateHistory = 9,
+    LogFlushed = 10,
 }
 
 /// <summary>What a stored record must be. A record that was written to the wrong place fails to match.</summary>
