@@ -1,7 +1,7 @@
 namespace Twinbay.Drivers.Snap;
 
 /// <summary>
-/// One old version of a chunk, in a word: 34 bits of chunk, a bit for "it was unreadable", and 29 bits of
+/// One old version of a chunk, in a word: 34 bits of chunk, a bit for "some was unreadable", and 29 bits of
 /// <see cref="Through"/>. Zero is a free place in the table.
 /// </summary>
 internal readonly record struct SavedRecord(ulong Word)

@@ -3,7 +3,8 @@ using System.Runtime.InteropServices;
 namespace Twinbay.Drivers.Snap;
 
 /// <summary>Where a snapshot finds a chunk that has changed since.</summary>
-/// <param name="Offset">Of its slot; null for a chunk of zeros or a lost one.</param>
+/// <param name="Offset">Of its slot; null for a chunk of zeros, or one that is lost whole.</param>
+/// <param name="IsLost">With a slot, it is a <see cref="DamagedChunk"/>.</param>
 internal readonly record struct SavedChunk(int Through, long? Offset, bool IsLost);
 
 /// <summary>
@@ -56,7 +57,7 @@ internal sealed class SavedChunks(LayerKit kit, IBlockDevice device)
             : new SavedChunk(RecordAt(found).Through, found > 0 ? SlotOffset(found - 1) : null, RecordAt(found).IsLost);
     }
 
-    /// <param name="data">Empty for a chunk of zeros or a lost one.</param>
+    /// <param name="data">Empty for a chunk of zeros.</param>
     public async Op<IoStatus> Add(SavedRecord record, ReadOnlyMemory<byte> data)
     {
         var table = data.IsEmpty ? _blank : _withData;

@@ -130,13 +130,14 @@ internal sealed class SnapSource(LayerKit kit, IBlockDevice lower, FailSnapshots
 
         using var old = kit.Buffers.Rent(ChunkBytes);
         var status = await lower.Read(chunk * ChunkBytes, old.Memory);
+        status = status == IoStatus.Unreadable ? await DamagedChunk.Salvage(lower, chunk * ChunkBytes, old.Memory) : status;
         if (status is not (IoStatus.Ok or IoStatus.Unreadable) || !IsUnsaved(chunk))
         {
             return IsUnsaved(chunk) ? status : IoStatus.Ok;
         }
 
         var record = new SavedRecord(chunk, Snapshots.Newest.Id, isLost: status == IoStatus.Unreadable);
-        var data = record.IsLost || Zeros.All(old.Span) ? default : old.Memory;
+        var data = Zeros.All(old.Span) ? default : old.Memory;
         status = await Saved.Add(record, data);
         if (status == IoStatus.NoSpace && await Sweep(static () => false))
         {

@@ -33,7 +33,8 @@ internal sealed class SnapshotImage(LayerKit kit, SnapSource source, int id, boo
             }
             else if (saved.Value.Offset is { } slot)
             {
-                status = await source.Read(slot + (offset % ChunkBytes), part);
+                var at = slot + (offset % ChunkBytes);
+                status = await (saved.Value.IsLost ? DamagedChunk.Read(kit.Buffers, source, at, part) : source.Read(at, part));
             }
             else
             {

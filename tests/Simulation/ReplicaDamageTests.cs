@@ -40,7 +40,7 @@ public sealed class ReplicaDamageTests
     }
 
     [Fact]
-    public void An_unreadable_chunk_is_an_error_in_the_snapshot_and_lets_the_host_write()
+    public void An_unreadable_block_is_the_only_error_in_the_snapshot_and_lets_the_host_write()
     {
         _rig.Write("db", Block, Block, Doomed);
         _rig.Execute(new CreateSnapshot("old", ["db"]), new CreateView("view", null, "old"));
@@ -48,7 +48,9 @@ public sealed class ReplicaDamageTests
         _rig.Write("db", Block, Block, 2);
         _rig.Expect("db", Block, Block, 2);
         Assert.Equal(MediumError, _rig.Read("view", Block, Block).SenseKey);
-        _rig.Expect("view", Chunk, Chunk, 1);
+        Assert.Equal(MediumError, _rig.Read("view", Block + 512, 512).SenseKey);
+        _rig.Expect("view", 512, Block - 512, 1);
+        _rig.Expect("view", 2 * Block, Chunk, 1);
     }
 
     [Fact]
