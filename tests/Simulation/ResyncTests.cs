@@ -29,7 +29,7 @@ public sealed class ResyncTests
         ]));
         var (workload, keeper) = (new Workload(scene), new PoolKeeper(scene, sps));
         var commander = new Commander(scene, sps, workload);
-        var administrator = new Administrator(scene, sps, commander);
+        var administrator = new Administrator(scene, sps, workload, commander);
         sps.Run(SpId.A).Detach();
         sps.Run(SpId.B).Detach();
         Topology.Learn(scene.Model, world.Run(sps.AwaitState("both SPs", sps.AreBothOnline)));

@@ -55,7 +55,7 @@ internal static class SeedRun
         var workload = new Workload(scene);
         var keeper = new PoolKeeper(scene, sps);
         var commander = new Commander(scene, sps, workload);
-        var administrator = new Administrator(scene, sps, commander);
+        var administrator = new Administrator(scene, sps, workload, commander);
         var replicas = new ReplicaOrders(scene, sps, workload, commander);
         var copies = new CopyKeeper(scene, sps, workload, commander, administrator, replicas);
         var spFaults = new SpFaults(scene, sps, workload);
@@ -75,6 +75,7 @@ internal static class SeedRun
         }
 
         await new FaultPairs(scene, sps, keeper, workload).Run();
+        await new LiveDamage(scene, sps, keeper, workload).RunOnce();
         await Storm([scene], workload.Run, administrator.Run, new EnablerKeeper(scene, sps).Run, spFaults.Run,
             new DriveFaults(scene, sps, keeper, workload).Run, new NetworkFaults(scene, workload).Run,
             new EventReader(scene, sps).Run, cluster.Run, upgrader.Run, copies.Run,

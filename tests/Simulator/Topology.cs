@@ -38,8 +38,8 @@ internal static class Topology
             RequiresEnlistment = true,
             DriveLatencyMax = TimeSpan.FromMicroseconds(random.Pick(100, 2000, 10_000)),
             NvramFlushMax = TimeSpan.FromMicroseconds(random.Pick(50, 1000, 10_000)),
+            NvramPrefersBatches = random.Chance(0.4),
         };
-        chassis.NvramPrefersBatches = chassis.NvramFlushMax > TimeSpan.FromMilliseconds(1);
         chassis.Interconnect.DelayMax = TimeSpan.FromMicroseconds(random.Pick(10, 100, 3000));
         chassis.Interconnect.SplitChance = random.Pick(0, 0.2);
         return chassis;

@@ -6,7 +6,7 @@ using Twinbay.Simulator.Model;
 namespace Twinbay.Simulator.Actors;
 
 /// <summary>Changes LUNs under load, views and clones among them.</summary>
-internal sealed class Administrator(Scene scene, Supervisor sps, Commander commander)
+internal sealed class Administrator(Scene scene, Supervisor sps, Workload workload, Commander commander)
 {
     public const string Group = "hosts";
 
@@ -30,6 +30,7 @@ internal sealed class Administrator(Scene scene, Supervisor sps, Commander comma
             lun, new SetLun(lun.Name, AutoTrespass: !lun.Facts!.AutoTrespass),
             lun.Facts with { AutoTrespass = !lun.Facts.AutoTrespass })),
         OnLun("set sync", 1, SetSync),
+        OnLun("make read-only for a while", 1, Protect),
         new("delete", 2, () => Delete(Random.Pick<LunModel>(Luns)), () => Luns.Count > 1),
         new("scrub", 1, async () => await sps.Execute(new ScrubPool(Random.Pick<PoolModel>(scene.Model.Pools).Name))),
     ]).Run(pauseSecondsMax: 8, commander.Turn);
@@ -115,6 +116,29 @@ internal sealed class Administrator(Scene scene, Supervisor sps, Commander comma
     {
         await action;
         await commander.Inspect();
+    }
+
+    private async Op Protect(LunModel lun)
+    {
+        if (lun.Facts!.Role != LunRole.Plain)
+        {
+            return;
+        }
+
+        lun.Protected.Begin();
+        await sps.Insist(new SetLun(lun.Name, ReadOnly: true));
+        for (var tries = 0; tries < 4; tries++)
+        {
+            if (await workload.TryWrite(lun))
+            {
+                throw new BrokenPromiseException($"{lun.Name} took a write, though it is read-only.");
+            }
+
+            await scene.Pause(1);
+        }
+
+        await sps.Insist(new SetLun(lun.Name, ReadOnly: false));
+        lun.Protected.End(scene.World.Now);
     }
 
     private async Op SetSync(LunModel lun)

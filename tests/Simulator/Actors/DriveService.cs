@@ -2,6 +2,7 @@ using Twinbay.Drivers.Common;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Drives;
+using Twinbay.Firmware.Events;
 using Twinbay.Hal.Sim;
 using Twinbay.Simulator.Model;
 
@@ -23,6 +24,7 @@ internal sealed class DriveService(Scene scene, Supervisor sps, PoolKeeper keepe
         OnPool("path down", 3, CutSomePaths, pool => pool.Tolerance > 0),
         OnPool("all paths down", 2, CutAllPaths),
         OnPool("hot spare", 2, LoseToSpare, pool => pool.Tolerance > 0),
+        OnPool("hot spare in a full file system", 1, StallRebuild, pool => pool.Tolerance > 0),
         OnPool("blank drive", 2, SwapForBlank, pool => pool.Tolerance > 0 && !scene.Chassis.HasNoisyDrives),
         OnPool("copy-off", 3, CopyOff),
         OnPool("copy-off amid writes", 2, CopyOffAmidWrites),
@@ -80,12 +82,40 @@ internal sealed class DriveService(Scene scene, Supervisor sps, PoolKeeper keepe
 
     private async Op LoseToSpare(PoolModel pool)
     {
+        var slot = await KillBesideSpare(pool);
+        await (Random.Chance(0.3) ? DriveFaults.FillFileSystem(scene) : Op.Done);
+        await AwaitSpare(slot);
+    }
+
+    /// <summary>The file system fills once the spare has joined, and before it has its stripes.</summary>
+    private async Op StallRebuild(PoolModel pool)
+    {
+        var filled = Op.Done;
+        sps.Reported += OnEvent;
+        await AwaitSpare(await KillBesideSpare(pool));
+        sps.Reported -= OnEvent;
+        await filled;
+
+        void OnEvent(SimBoard board, EventCode code)
+        {
+            if (code == EventCode.SpareTaken)
+            {
+                sps.Reported -= OnEvent;
+                scene.Loop.Post(() => filled = DriveFaults.FillFileSystem(scene));
+            }
+        }
+    }
+
+    private async Op<string> KillBesideSpare(PoolModel pool)
+    {
         await sps.Insist(new AddDrives(1, SpareBytes));
         var slot = Random.Pick<string>(pool.Drives);
         DriveIn(slot).Die();
-        await (Random.Chance(0.3) ? DriveFaults.FillFileSystem(scene) : Op.Done);
-        await sps.AwaitState($"a spare to replace {slot}", state => state.Drives[slot].Pool is null);
+        return slot;
     }
+
+    private async Op AwaitSpare(string slot) =>
+        await sps.AwaitState($"a spare to replace {slot}", state => state.Drives[slot].Pool is null);
 
     private async Op SwapForBlank(PoolModel pool)
     {

@@ -349,9 +349,15 @@ internal sealed class ReplicaOrders(Scene scene, Supervisor sps, Workload worklo
     {
         var instant = order.Instant!;
         workload.Focus = luns.FirstOrDefault();
-        if (_aim.After(spansBothSps: luns.DistinctBy(lun => lun.Facts!.Owner).Count() > 1) is { } cut)
+        var spansBothSps = luns.DistinctBy(lun => lun.Facts!.Owner).Count() > 1;
+        if (_aim.After(spansBothSps) is { } cut)
         {
             return await commander.Apply(order with { Acknowledged = cut });
+        }
+
+        if (spansBothSps && !scene.IsCalm && scene.Random.Chance(0.3))
+        {
+            return await OnSlowInterconnect(order, luns);
         }
 
         var chain = !scene.IsCalm && scene.Random.Chance(luns.Count > 1 ? 0.9 : 0.3)
@@ -359,6 +365,20 @@ internal sealed class ReplicaOrders(Scene scene, Supervisor sps, Workload worklo
             : Op.Done;
         _aim.Into(phase, () => instant.End == Change.Never);
         var done = await commander.Apply(order);
+        await chain;
+        return done;
+    }
+
+    /// <summary>One SP then gets each view many writes later than the other.</summary>
+    private async Op<bool> OnSlowInterconnect(Order order, List<LunModel> luns)
+    {
+        const double DelaySecondsMax = 0.1;
+        scene.Note("aim: a slow interconnect during an instant");
+        var (interconnect, usual) = (scene.Chassis.Interconnect, scene.Chassis.Interconnect.DelayMax);
+        interconnect.DelayMax = TimeSpan.FromSeconds(DelaySecondsMax);
+        var chain = workload.WriteChain(luns, 2 * ChainLinksMax, () => order.Instant!.End == Change.Never, DelaySecondsMax / 5);
+        var done = await commander.Apply(order);
+        interconnect.DelayMax = usual;
         await chain;
         return done;
     }

@@ -124,12 +124,7 @@ internal sealed class SpFaults(Scene scene, Supervisor sps, Workload workload)
         {
             scene.Note("path: NVRAM damaged", $"{board.Sp}");
             sps.KillBoth();
-            var bytes = scene.Chassis.Memory(board.Sp).Bytes;
-            var spacing = Random.Pick(4 << 10, 64 << 10);
-            for (var at = Random.Below(spacing); at < bytes.Length; at += Random.Between(1, 2 * spacing))
-            {
-                bytes[at] ^= (byte)Random.Between(1, byte.MaxValue);
-            }
+            LiveDamage.Scatter(scene, board.Sp);
         });
         await sps.AwaitState("both SPs", sps.AreBothOnline);
     }

@@ -12,6 +12,8 @@ namespace Twinbay.Simulator.Actors;
 internal sealed class Supervisor(Scene scene, ArrayPlan plan)
 {
     private readonly RunningSp?[] _sps = new RunningSp?[2];
+    private readonly int _cachedStripesMax = scene.Random.Pick(2, StripeCache.StripesDefault, StripeCache.StripesDefault);
+    private readonly int _smallConfigBytes = scene.Random.Pick(0, ConfigRecord.SmallBytesDefault);
     private ArrayPlan? _newArray = plan;
     private int _barriers;
 
@@ -166,8 +168,8 @@ internal sealed class Supervisor(Scene scene, ArrayPlan plan)
         RunningSp? sp = null;
         var settings = new BootSettings(scene.Chassis.Portals, Report)
         {
-            CachedStripesMax = scene.Chassis.DriveLatencyMax < TimeSpan.FromMilliseconds(1) ? 2 : StripeCache.StripesDefault,
-            SmallConfigBytes = scene.Chassis.HasNoisyDrives ? 0 : ConfigRecord.SmallBytesDefault,
+            CachedStripesMax = _cachedStripesMax,
+            SmallConfigBytes = _smallConfigBytes,
             NewArray = _newArray,
             TrespassPolicy = Trespasser.Policy,
             Build = build,

@@ -83,7 +83,7 @@ internal sealed class Workload
     /// Writes to the LUNs in turn, each write only once the last is acknowledged, as a database does. Any image of one instant
     /// must hold a prefix of them.
     /// </summary>
-    public async Op WriteChain(IReadOnlyList<LunModel> luns, int linksMax, Func<bool> goesOn)
+    public async Op WriteChain(IReadOnlyList<LunModel> luns, int linksMax, Func<bool> goesOn, double pauseSecondsMax = 0)
     {
         _workers++;
         var open = luns.Where(lun => lun.IsExported).Select(lun => (Lun: lun, Lba: Random.Below(lun.Sectors))).ToList();
@@ -93,6 +93,7 @@ internal sealed class Workload
             var owners = Paths[(int)lun.Facts!.Owner];
             var client = new LunClient(_scene, owners.IsUp ? owners : PickPath(), lun);
             await client.Write(NewStamp(), (lba + link) % lun.Sectors, 1, fua: false);
+            await (pauseSecondsMax > 0 ? _scene.Pause(pauseSecondsMax) : Op.Done);
         }
 
         _workers--;
@@ -110,6 +111,10 @@ internal sealed class Workload
 
         _workers--;
     }
+
+    /// <summary>Returns whether one small write was acknowledged.</summary>
+    public async Op<bool> TryWrite(LunModel lun) =>
+        CanUse(lun) && await ClientOf(lun).Write(NewStamp(), Random.Below(lun.Sectors), 1, fua: false) == Outcome.Good;
 
     /// <summary>Reads where hosts last wrote to the LUN or its relatives.</summary>
     public async Op ReadRecent(LunModel lun, int changes)

@@ -51,6 +51,7 @@ internal sealed partial class LunClient
         { SenseKey: not 0xA } => null,
         { SenseCode: 0x0D01 } => Outcome.Interrupted,
         { SenseCode: 0x2707 } when MayLackSpace(start) => Outcome.NoSpace,
+        { SenseCode: 0x2700 } when lun.Protected.HeldSince(start) => Outcome.Error,
         { SenseCode: 0x0D02 or 0x0401 or 0x0403 } when lun.Gone.HeldSince(start) || source.Gone.HeldSince(start) => Outcome.Error,
         { SenseCode: 0x1100 or 0x0401 or 0x0403 } when lun.MayErr(start) || source.MayErr(start) => Outcome.Error,
         { SenseCode: 0x0401 or 0x0403 } when lun.Blocked.HeldSince(start) => Outcome.Error,

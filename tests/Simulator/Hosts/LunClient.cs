@@ -167,6 +167,7 @@ internal sealed partial class LunClient(Scene scene, HostPath path, LunModel lun
         { Delivery: Delivery.Aborted } or { Status: 0x08 or 0x40 } or { SenseKey: 0xB } => Outcome.Interrupted,
         { SenseKey: 0xE, SenseCode: 0x1D00 } when opcode == 0x89 => Outcome.Miscompare,
         { SenseKey: 0x7, SenseCode: 0x2707 } when changes && MayLackSpace(start) => Outcome.NoSpace,
+        { SenseKey: 0x7, SenseCode: 0x2700 } when changes && lun.Protected.HeldSince(start) => Outcome.Error,
         { SenseKey: 0x5, SenseCode: 0x2500 } or { SenseKey: 0x2 } when lun.Gone.HeldSince(start) => Outcome.Error,
         { SenseKey: 0x2 or 0x3 or 0x4 } when lun.MayErr(start) => Outcome.Error,
         { SenseKey: 0x2 } when (changes || opcode == 0x91) && lun.Blocked.HeldSince(start) => Outcome.Error,

@@ -140,6 +140,9 @@ internal sealed class LunModel(int number, PoolModel pool, Clock clock, LunModel
     /// <summary>When its mirror may have failed writes, so as not to let the sides differ.</summary>
     public Excuse Blocked { get; } = new();
 
+    /// <summary>When it may have been read-only.</summary>
+    public Excuse Protected { get; } = new();
+
     /// <summary>How many of the hosts' commands await their replies.</summary>
     public int Unanswered { get; set; }
 
