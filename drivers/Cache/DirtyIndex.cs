@@ -25,7 +25,7 @@ internal sealed class DirtyIndex
     private const int RegionShift = 16;
 
     /// <summary>The stretches of 256 MiB that have had a block, so that a search of an untouched one costs nothing.</summary>
-    private readonly HashSet<ulong> _regions = [];
+    private readonly Dictionary<ulong, Nothing> _regions = [];
 
     public Dictionary<ulong, DirtyBlock> Blocks { get; } = [];
 
@@ -35,8 +35,11 @@ internal sealed class DirtyIndex
 
     public void AddBlocks(ulong firstKey, long offset, ReadOnlySpan<uint> checksums)
     {
-        _regions.Add(firstKey >> RegionShift);
-        _regions.Add((firstKey + (ulong)checksums.Length - 1) >> RegionShift);
+        for (var region = firstKey >> RegionShift; region << RegionShift < firstKey + (ulong)checksums.Length; region++)
+        {
+            _regions[region] = default;
+        }
+
         for (var index = 0; index < checksums.Length; index++)
         {
             Blocks[firstKey + (ulong)index] = new DirtyBlock(offset + (index * IBlockDevice.BlockBytes), checksums[index]);
@@ -58,27 +61,9 @@ internal sealed class DirtyIndex
     /// <summary>The first written block in the range, or its end.</summary>
     public ulong FirstBlock(ulong start, ulong end)
     {
-        if (start >= end || !MayHaveBlocks(start >> RegionShift, (end - 1) >> RegionShift))
-        {
-            return end;
-        }
-
-        if (end - start <= (ulong)Blocks.Count)
-        {
-            while (start < end && !Blocks.ContainsKey(start))
-            {
-                start++;
-            }
-
-            return start;
-        }
-
-        foreach (var key in Blocks.Keys)
-        {
-            end = key >= start && key < end ? key : end;
-        }
-
-        return end;
+        var endRegion = ((end - 1) >> RegionShift) + 1;
+        var isTouched = start < end && FirstKey(_regions, start >> RegionShift, endRegion) < endRegion;
+        return isTouched ? FirstKey(Blocks, start, end) : end;
     }
 
     public void Clear()
@@ -88,27 +73,25 @@ internal sealed class DirtyIndex
         _regions.Clear();
     }
 
-    private bool MayHaveBlocks(ulong firstRegion, ulong lastRegion)
+    /// <summary>Walks the range or the keys, whichever is shorter.</summary>
+    private static ulong FirstKey<T>(Dictionary<ulong, T> keyed, ulong start, ulong end)
     {
-        if (lastRegion - firstRegion < (ulong)_regions.Count)
+        if (end - start <= (ulong)keyed.Count)
         {
-            while (firstRegion <= lastRegion && !_regions.Contains(firstRegion))
+            while (start < end && !keyed.ContainsKey(start))
             {
-                firstRegion++;
+                start++;
             }
 
-            return firstRegion <= lastRegion;
+            return start;
         }
 
-        foreach (var region in _regions)
+        foreach (var key in keyed.Keys)
         {
-            if (region >= firstRegion && region <= lastRegion)
-            {
-                return true;
-            }
+            end = key >= start && key < end ? key : end;
         }
 
-        return false;
+        return end;
     }
 
     private void RemoveBlocks(ulong start, ulong end)

@@ -12,13 +12,13 @@ internal sealed class PoolSpace(
 
     public async Op<IoStatus> Provision(long first, long count)
     {
-        var members = current().Members;
-        var outcomes = await Ops.All(Ranges(first, count).Select(range => range.Drive.Provision(range.Offset, range.Length)));
-        return await Provisioned(members, outcomes.All(hasRoom => hasRoom));
+        var pool = current();
+        var outcomes = await Ops.All(Ranges(pool, first, count).Select(each => each.Drive.Provision(each.Offset, each.Length)));
+        return await Provisioned(pool.Members, outcomes.All(hasRoom => hasRoom));
     }
 
     public async Op Discard(long first, long count) =>
-        await Ops.All(Ranges(first, count).Select(range => range.Drive.Discard(range.Offset, range.Length)));
+        await Ops.All(Ranges(current(), first, count).Select(each => each.Drive.Discard(each.Offset, each.Length)));
 
     public async Op<byte[]?> LoadPage(long index)
     {
@@ -74,9 +74,10 @@ internal sealed class PoolSpace(
     private RecordKey KeyOf(long page) => new(arrayId, RecordKind.SliceTablePage, poolId, page);
 
     /// <summary>Consecutive stripes of one set are consecutive on its drives.</summary>
-    private IEnumerable<(DriveHandle Drive, long Offset, long Length)> Ranges(long first, long count)
+    private static IEnumerable<(DriveHandle Drive, long Offset, long Length)> Ranges(
+        (PoolLayout Layout, PoolMembers Members) pool, long first, long count)
     {
-        var (layout, members) = current();
+        var (layout, members) = pool;
         return Enumerable.Range(0, checked((int)count))
             .Select(index => layout.Locate(first + index))
             .GroupBy(place => place.FirstMember)

@@ -15,7 +15,8 @@ internal static class CompareCommand
     private static readonly Option<int?> Repeats = Number("--repeats", "Runs of each target; the median is shown.", 1, 99, 3);
     private static readonly Option<int?> Port = Options.Port(Comparison.Ports);
     private static readonly Option<string> Memory = Folder("--memory-dir", "A directory on tmpfs.", ScratchDirectory.InMemory);
-    private static readonly Option<string> Disk = Folder("--disk-dir", "A directory on a disk, for the rows that say so.", "/var/tmp");
+    private static readonly Option<string> Disk =
+        Folder("--disk-dir", "A directory on a disk, for the rows that say so.", "/var/tmp");
     private static readonly Option<bool> SkipTgt = new("--skip-tgt") { Description = "Measure Twinbay alone." };
     private static readonly Option<bool> SkipTwinbay = new("--skip-twinbay") { Description = "Measure tgt alone." };
 

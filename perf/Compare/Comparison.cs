@@ -22,47 +22,47 @@ internal sealed class Comparison(CompareSettings settings, LoadClient client, Ca
         List<RowResult> results = [];
         foreach (var rows in settings.Rows.GroupBy(settings.DirectoryOf))
         {
-            if (!LoopbackPorts.AreFree(settings.Port, Ports))
-            {
-                throw new MeasurementException(
-                    $"A port from {settings.Port} to {settings.Port + Ports - 1} is not free. Pass another --port, or none.");
-            }
-
-            using var directory = new ScratchDirectory(rows.Key);
-            using var twinbay = settings.Twinbay ? new TwinbayTarget(directory["array"], settings.Port) : null;
-            using var tgt = settings.Tgt ? new TgtTarget(directory, settings.Port + TwinbayTarget.Ports) : null;
-            Target[] targets = [.. new Target?[] { twinbay, tgt }.OfType<Target>()];
-            await Task.WhenAll(targets.Select(target => target.WaitUntilServing(cancel)));
-            await MeasureAll(rows.Where(row => row.IsBlank));
-            foreach (var target in targets)
-            {
-                Console.Error.WriteLine($"Filling {target.Name} in {rows.Key}");
-                await client.Fill(target.Url, cancel);
-            }
-
-            await MeasureAll(rows.Where(row => !row.IsBlank && !row.IsProtected));
-            if (twinbay is not null && rows.Any(row => row.IsProtected))
-            {
-                using var far = new TwinbayTarget(directory["far"], settings.Port + TwinbayTarget.Ports + 1, "far");
-                await Protect(twinbay, far);
-                await MeasureAll(rows.Where(row => row.IsProtected));
-                await CheckStillProtected(twinbay);
-            }
-            else
-            {
-                await MeasureAll(rows.Where(row => row.IsProtected));
-            }
-
-            async Task MeasureAll(IEnumerable<Workload> chosen)
-            {
-                foreach (var row in chosen)
-                {
-                    results.Add(await Measure(row, targets));
-                }
-            }
+            await MeasureIn(rows.Key, [.. rows], results);
         }
 
         return [.. results.OrderBy(result => Array.IndexOf(settings.Rows, result.Work))];
+    }
+
+    private async Task MeasureIn(string parent, Workload[] rows, List<RowResult> results)
+    {
+        if (!LoopbackPorts.AreFree(settings.Port, Ports))
+        {
+            throw new MeasurementException(
+                $"A port from {settings.Port} to {settings.Port + Ports - 1} is not free. Pass another --port, or none.");
+        }
+
+        using var directory = new ScratchDirectory(parent);
+        using var twinbay = settings.Twinbay ? new TwinbayTarget(directory["array"], settings.Port) : null;
+        using var tgt = settings.Tgt ? new TgtTarget(directory, settings.Port + TwinbayTarget.Ports) : null;
+        Target[] targets = [.. new Target?[] { twinbay, tgt }.OfType<Target>()];
+        await Task.WhenAll(targets.Select(target => target.WaitUntilServing(cancel)));
+        await MeasureAll(row => row.IsBlank);
+        foreach (var target in targets)
+        {
+            Console.Error.WriteLine($"Filling {target.Name} in {parent}");
+            await client.Fill(target.Url, cancel);
+        }
+
+        await MeasureAll(row => !row.IsBlank && !row.IsProtected);
+        using var far = twinbay is not null && rows.Any(row => row.IsProtected)
+            ? new TwinbayTarget(directory["far"], settings.Port + TwinbayTarget.Ports + 1, "far")
+            : null;
+        await (far is null ? Task.CompletedTask : Protect(twinbay!, far));
+        await MeasureAll(row => row.IsProtected);
+        await (far is null ? Task.CompletedTask : CheckStillProtected(twinbay!));
+
+        async Task MeasureAll(Func<Workload, bool> chosen)
+        {
+            foreach (var row in rows.Where(chosen))
+            {
+                results.Add(await Measure(row, targets));
+            }
+        }
     }
 
     /// <summary>A snapshot or mirror that ended by itself would have cost nothing.</summary>
@@ -87,6 +87,7 @@ internal sealed class Comparison(CompareSettings settings, LoadClient client, Ca
 
     private async Task<RowResult> Measure(Workload row, Target[] targets)
     {
+        // On a disk the warm-up has FUA, so that it leaves no dirty pages for the measured run to flush.
         foreach (var target in targets)
         {
             await client.Measure(target, row with { TotalMiB = null, Durable = row.IsOnDisk }, WarmUpSeconds, cancel);

@@ -15,7 +15,10 @@ internal sealed record Workload(
         new("write1", "4 KiB write, depth 1", 4, 1, 100, Floor: 1.3, Goal: 2.2),
         new("seqread", "256 KiB sequential read, depth 8", 256, 8, 0, Floor: 5, Goal: 12) { Sequential = true },
         new("seqwrite", "256 KiB sequential write, depth 8", 256, 8, 100, Floor: 2, Goal: 7.5) { Sequential = true },
-        new("fua", "4 KiB random FUA write, depth 32, on disk", 4, 32, 100, Floor: 1.5, Goal: 3) { Durable = true, IsOnDisk = true },
+        new("fua", "4 KiB random FUA write, depth 32, on disk", 4, 32, 100, Floor: 1.5, Goal: 3)
+        {
+            Durable = true, IsOnDisk = true,
+        },
         new("sustained", "4 KiB random write of ten times the cache, then a flush, on disk", 4, 32, 100, null, null)
         {
             TotalMiB = (int)(10 * NvramSizing.CacheBytesDefault >> 20),
