@@ -94,6 +94,15 @@ await step('a rollback says what it replaces, and whether it can be undone', asy
   await tab.confirm('Close');
 });
 
+await step('a LUN leaves a snapshot of two', async () => {
+  await api(east, 'POST', '/luns', { name: 'scratch', size: 2 ** 20 });
+  await api(east, 'POST', '/snapshots', { name: 'pair', luns: ['lun0', 'scratch'] });
+  await tab.go('-/snapshots/pair', 'pair');
+  await tab.submit('Remove LUN', { LUN: { label: 'scratch' } });
+  await tab.closed();
+  assert.deepEqual((await api(east, 'GET', '/snapshots/pair')).luns, ['lun0']);
+});
+
 await step('the mirror wizard protects a LUN, and a drill runs on the other array', async () => {
   await api(east, 'POST', '/luns', { name: 'db', size: 2 ** 20 });
   await tab.go('-/luns/db', 'db');
@@ -102,6 +111,8 @@ await step('the mirror wizard protects a LUN, and a drill runs on the other arra
     await atStep(title);
     if (title === 'Target') {
       await tab.dialog.getByLabel('Periodic').check();
+    } else if (title === 'Settings') {
+      await tab.dialog.getByLabel('LUN names on the other array').fill('far');
     } else if (title === 'Standby') {
       await tab.dialog.getByLabel('Standby server').selectOption({ label: 'local (storage group)' });
     }
@@ -112,13 +123,13 @@ await step('the mirror wizard protects a LUN, and a drill runs on the other arra
   await page.locator('.facts').getByText('Current').waitFor();
   await page.locator('time-chart canvas').waitFor();
   assert.equal((await api(west, 'GET', '/mirrors/db-mirror')).rpoSeconds, 900);
-  assert.equal((await api(west, 'GET', '/luns/db')).exports[0].group, 'local');
+  assert.equal((await api(west, 'GET', '/luns/far')).exports[0].group, 'local');
 
   await tab.go('-/overview', 'Overview');
   await tab.submit('Start drill');
   await tab.sees('iscsi://', tab.dialog);
   await tab.confirm('Close');
-  assert.deepEqual((await api(west, 'GET', '/mirrors/db-mirror')).drill, ['db-drill']);
+  assert.deepEqual((await api(west, 'GET', '/mirrors/db-mirror')).drill, ['far-drill']);
   await tab.submit('End drill');
   await tab.closed();
 });

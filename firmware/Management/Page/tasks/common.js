@@ -1,6 +1,6 @@
 // Fields and tasks that several kinds of object share.
 
-import { among, choice, several, size, text, whole } from '../fields.js';
+import { among, choice, list, several, size, text, whole } from '../fields.js';
 import { bytes, count, rate, words } from '../units.js';
 import { badge, link, links, progress } from '../widgets.js';
 
@@ -14,6 +14,9 @@ export const isSource = lun => lun.kind !== 'view';
 export const lunDetail = lun => `${bytes(lun.size)}, ${lun.pool}`;
 export const someLuns = (keep = isSource, key = 'luns') => several(key, 'LUNs', among('/luns', keep, lunDetail));
 export const oneLun = (keep = isSource) => choice('lun', 'LUN', among('/luns', keep));
+
+export const remoteNames = list('remoteNames', 'LUN names on the other array',
+  { optional: 'The same as here', hint: 'One for each LUN, in their order, with commas between.' });
 
 export const removal = (route, right, warn, more = {}) =>
   ({ label: 'Delete', right, send: `DELETE ${route}/{}`, warn, isRemoval: true, ...more });

@@ -26,11 +26,17 @@ export async function promoteLoss({ site, object, values }) {
         `${here} becomes the primary. If the two cannot be brought in step, the promote is refused.`]
       : [lead(`${primary} does not answer, so a planned swap will be refused.`), 'If that site is lost, choose to take over.'];
   }
-  if (!mirror.promotable) {
+  const isIncomplete = mirror.joining.length > 0;
+  if (isIncomplete && !values.incomplete) {
+    return [lead(`${here} has no image of ${names(mirror.joining)} yet, so the promote will be refused.`),
+      'Let a sync end first, or go on without that data.'];
+  }
+  if (!mirror.promotable && !isIncomplete) {
     return [lead(`${here} has no usable image of ${luns}, so it cannot take over.`), 'Let a sync or an update end first.'];
   }
   return [
     forcedLoss(mirror),
+    isIncomplete && lead(`${names(mirror.joining)} will not hold the data of ${primary}.`),
     mirror.gold && `A sync is under way, so ${luns} will go back to the snapshot ${mirror.gold}.`,
     values.kind === 'local-only'
       ? `Both arrays will be primaries, and mirroring stops. To mirror again, one must give up its changes by a failback.`

@@ -9,7 +9,7 @@ import { bytes, duration, milliseconds, names, rate, spName } from '../units.js'
 import { mirrorPanels, recoveryPoint } from '../views/mirror.js';
 import { figuresPanel } from '../views/performance.js';
 import { badge, code, facts, lines, links, note, panel } from '../widgets.js';
-import { bandwidth, copyRate, lunsColumn, name, removal, someLuns, stateColumn, word, yesNo } from './common.js';
+import { bandwidth, copyRate, lunsColumn, name, remoteNames, removal, someLuns, stateColumn, word, yesNo } from './common.js';
 import { verifyMirror } from './compare.js';
 import { failbackLoss, promoteLoss } from './losses.js';
 import { MODES, modeName } from './mirror-modes.js';
@@ -58,6 +58,7 @@ export const mirrors = {
   facts: [
     ['Size', 'size', bytes], ['Objective', 'rpoSeconds', duration], ['Updates every', 'intervalSeconds', duration],
     ['Last sync sent', 'lastSyncBytes', bytes], ['Drill', 'drill', (views, _, site) => links(site, 'views', views)],
+    ['Joining', 'joining', (luns, _, site) => links(site, 'luns', luns)],
   ],
   panels: mirrorPanels,
   create: [mirrorWizardTask],
@@ -69,7 +70,9 @@ export const mirrors = {
         ['normal', 'A planned swap', 'Both arrays are up, and change roles.'],
         ['force', 'Taking over', 'The primary is lost. Go on with the image that is here.'],
         ['local-only', 'Splitting off', 'Both go on as primaries.'],
-      ], { initial: ({ object }) => object.peers[0].reachable ? 'normal' : 'force' })],
+      ], { initial: ({ object }) => object.peers[0].reachable ? 'normal' : 'force' }),
+      flag('incomplete', 'Without the data of the LUNs that are joining',
+        { shown: ({ kind }, mirror) => kind !== 'normal' && mirror.joining.length > 0 })],
       result: (_, { object }) =>
         note('good', `This array is now the primary. Export ${names(object.luns)} to its hosts, if you have not.`) },
     { label: 'Fail back', right: 'recovery', when: mirror => ['conflict', 'waiting-on-admin'].includes(mirror.condition),
@@ -100,11 +103,12 @@ export const mirrors = {
       run: changeLuns,
       about: 'Changes the group, and resumes the mirror.', fields: [
         { ...someLuns(isMirrorable, 'add'), label: 'Add', optional: true },
+        { ...remoteNames, shown: values => values.add },
         several('remove', 'Remove', own(mirror => mirror.luns), { optional: true }),
       ] },
     { label: 'Add secondary', right: 'manage', when: mirror => isPrimary(mirror) && mirror.peers.length < 2,
       send: 'POST /mirrors/{}/secondaries', fields: [choice('peer', 'Array',
-        among('/peers', (peer, mirror) => !peer.mirrors.includes(mirror.name)), { none: 'Pair another array first.' })] },
+        among('/peers', (peer, mirror) => !peer.mirrors.includes(mirror.name)), { none: 'Pair another array first.' }), remoteNames] },
     { label: 'Remove secondary', right: 'manage', when: mirror => isPrimary(mirror) && mirror.peers.length > 1,
       send: 'DELETE /mirrors/{}/secondaries/{peer}', fields: [choice('peer', 'Array', ownPeers), unanswered],
       warn: 'Its LUNs stay, but get no more writes.' },

@@ -133,6 +133,7 @@ export const luns = {
   ],
   create: [{ label: 'Create LUN', right: 'manage', send: 'POST /luns', fields: [
     name(), size('size', 'Size', { shown: ({ kind }) => kind !== 'image' }), pool(), ...kindFields(false),
+    choice('copyPool', 'Second copy in', among('/pools'), { optional: 'One copy', shown: ({ kind }) => kind !== 'image' }),
     choice('owner', 'Owner', SPS, { optional: 'The SP with fewer LUNs' }),
   ] }],
   tasks: [
@@ -188,6 +189,9 @@ const sanCopyTask = (label, verb, states, more) =>
 const overwriteOf = ({ direction, url, lun }) =>
   `What ${(direction === 'push' ? url : lun) ?? 'the destination'} holds is overwritten.`;
 
+const pushedSnapshot = (route, shown) => choice('snapshot', 'Image to push',
+  among(route, snapshot => snapshot.state === 'ready', snapshot => names(snapshot.luns)), { optional: 'The present one', shown });
+
 export const sanCopies = {
   route: '/san-copies', title: 'SAN copies', about: 'Each moves a LUN to or from any other iSCSI target.',
   columns: [
@@ -206,6 +210,7 @@ export const sanCopies = {
       name(), radios('direction', 'Direction',
         [['pull', 'Pull', 'From the other target to a LUN here'], ['push', 'Push', 'From a LUN here']]),
       { ...oneLun(), shown: ({ direction }) => direction === 'push' },
+      pushedSnapshot('/snapshots', ({ direction }) => direction === 'push'),
       text('lun', 'LUN to make', { shown: ({ direction }) => direction === 'pull' }),
       flag('overwrite', 'Overwrite it if it exists', { shown: ({ direction }) => direction === 'pull' }),
       { ...pool(), shown: ({ direction }) => direction === 'pull' },
@@ -217,8 +222,11 @@ export const sanCopies = {
     warn: ({ values }) => (values.direction === 'push' || values.overwrite) && overwriteOf(values),
   }],
   tasks: [
-    sanCopyTask('Start', 'start', ['complete', 'failed', 'paused'],
-      { fields: [flag('full', 'Copy everything')], warn: ({ object }) => overwriteOf(object) }),
+    sanCopyTask('Start', 'start', ['complete', 'failed', 'paused'], {
+      fields: [flag('full', 'Copy everything'),
+        pushedSnapshot(({ object }) => path`/snapshots?lun=${object.lun}`, (_, copy) => copy.direction === 'push')],
+      warn: ({ object }) => overwriteOf(object),
+    }),
     sanCopyTask('Pause', 'pause', ['running']),
     sanCopyTask('Resume', 'resume', ['paused', 'failed']),
     { label: 'Settings', right: 'manage', send: 'PATCH /san-copies/{}', isEdit: true, fields: [bandwidth()] },

@@ -6,7 +6,7 @@ import { reachableSites, siteName, sites } from '../store.js';
 import { bytes, duration, names, parseWhole } from '../units.js';
 import { link, note } from '../widgets.js';
 import { openWizard } from '../wizard.js';
-import { copyRate, freeName, isSource, lunDetail, name, stampedName } from './common.js';
+import { copyRate, freeName, isSource, lunDetail, name, remoteNames, stampedName } from './common.js';
 import { MODES, modeName } from './mirror-modes.js';
 
 const RESERVE_PERCENT = { usual: 30, least: 20 };
@@ -138,7 +138,7 @@ const mirrorWizard = {
         { none: 'No array is paired with this one. Pair one under Peers first.' }),
       radios('mode', 'Mode', MODES),
     ] },
-    { title: 'Settings', about: 'These suit most mirrors. All but the name and the pool can be changed later.', fields: [
+    { title: 'Settings', about: 'These suit most mirrors. All but the names and the pool can be changed later.', fields: [
       name({ initial: ({ values }) => freeName(`${values.luns[0]}-${values.luns.length > 1 ? 'group' : 'mirror'}`, []) }),
       choice('timing', 'Updates', [['rpo', 'Hold a recovery point objective'], ['interval', 'Run at an interval']],
         { shown: isPeriodic }),
@@ -147,6 +147,7 @@ const mirrorWizard = {
         { initial: 4 * 3600, shown: values => isPeriodic(values) && values.timing === 'interval' }),
       copyRate('rate', 'medium'),
       choice('pool', 'Pool on the other array', onTarget(site => among('/pools')({ site })), { optional: 'Its first pool' }),
+      remoteNames,
     ] },
     { title: 'Standby', about: 'A server at the other site can get the LUNs now. They stay closed to it until a promote.',
       fields: [
@@ -161,7 +162,7 @@ const mirrorWizard = {
       [`Create the ${modeName(mirror.mode).toLowerCase()} mirror ${mirror.name} of ${names(mirror.luns)}, ` +
         `from ${siteName(site)} to ${mirror.peer}${pace[timing] ?? ''}, and start its first sync.`,
         post(site, '/mirrors', mirror)],
-      ...standby ? await presentation(standby, mirror.luns) : [],
+      ...standby ? await presentation(standby, mirror.remoteNames ?? mirror.luns) : [],
     ];
   },
   done: ({ site, values }) => note('good', 'The LUNs are protected once the first sync ends. Open ',
