@@ -34,6 +34,8 @@ internal sealed class MirrorSupervisor(Leader leader)
 
     public MirrorEdits Edits { get; } = new(leader);
 
+    public SessionSteps Sessions { get; } = new(leader);
+
     public MirrorEvents Events { get; } = new(leader);
 
     public SecondaryWatch Secondaries { get; } = new(leader);

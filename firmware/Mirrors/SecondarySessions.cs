@@ -17,7 +17,17 @@ internal sealed record OpenSession(
 {
     protected override async Op<OpenedSession> Run(Leader leader, Site caller)
     {
-        using var turn = await leader.TakeTurn();
+        var after = await leader.Mirrors.Sessions.Take(new SessionStep(
+            MirrorId, NeedsHold: true, () => Prepare(leader, caller), config => Opened(config, leader.Node.Loop.UtcNow)));
+        var mirror = after.Current(MirrorId);
+        var leg = mirror.Legs[0];
+        return new OpenedSession(
+            leg.Session, after.Sequence, leg.Scope, leg.Claim, after.HasUsableImage(mirror),
+            [.. after.LunsOf(mirror).Select(lun => lun.SizeBytes)]);
+    }
+
+    private async Op Prepare(Leader leader, Site caller)
+    {
         var mirror = leader.Config.Current(MirrorId).Following(caller.PeerId);
         Require(Sequence >= mirror.Legs[0].HeardThrough && LastSession < long.MaxValue / 2, "The request is out of date.");
         Require(
@@ -27,14 +37,6 @@ internal sealed record OpenSession(
         CheckOnline(leader, leader.Config.LunsOf(mirror));
         await MirrorSizes.Reach(leader, mirror, Sizes);
         await leader.Snapshots.SkipUsedId();
-        var luns = leader.Config.LunsOf(mirror);
-        await leader.ChangeAtInstant(luns, config => Opened(config, leader.Node.Loop.UtcNow), essential: true);
-        leader.Mirrors.Look();
-        mirror = leader.Config.Current(MirrorId);
-        var leg = mirror.Legs[0];
-        return new OpenedSession(
-            leg.Session, leader.Config.Sequence, leg.Scope, leg.Claim, leader.Config.HasUsableImage(mirror),
-            [.. luns.Select(lun => lun.SizeBytes)]);
     }
 
     private ArrayConfig Opened(ArrayConfig config, DateTimeOffset now)
@@ -69,34 +71,35 @@ internal sealed record FinishSession(Guid MirrorId, long Session, long Bytes, Ti
 {
     protected override async Op<long> Run(Leader leader, Site caller)
     {
-        using var turn = await leader.TakeTurn();
+        var point = leader.Node.Loop.UtcNow - TimeSpan.FromTicks(Math.Clamp(Age.Ticks, 0, TimeSpan.TicksPerDay * 3650));
+        var step = new SessionStep(MirrorId, NeedsHold: false, () => Prepare(leader, caller), config => Finished(config, point));
+        return (await leader.Mirrors.Sessions.Take(step)).Sequence;
+    }
+
+    private async Op Prepare(Leader leader, Site caller)
+    {
         var mirror = leader.Config.Current(MirrorId).Following(caller.PeerId);
         Require(mirror.Legs[0].Session == Session && mirror.Secondary!.IsOpen, "The session has ended, and has to start again.");
-        var point = leader.Node.Loop.UtcNow - TimeSpan.FromTicks(Math.Clamp(Age.Ticks, 0, TimeSpan.TicksPerDay * 3650));
         await MirrorSizes.Reach(leader, mirror, Sizes);
-        await leader.FlushLogs(leader.Config.LunsOf(mirror));
-        await leader.Commit(
-            config => Golds.Without(config, MirrorId).WithMirror(MirrorId, each => each.WithLegs(leg => leg with
-            {
-                Scope = SyncScope.Marked,
-                Generation = leg.Scope == SyncScope.Marked ? leg.Generation : config.Sequence,
-                LastSyncBytes = Bytes,
-                RecoveryPoint = point,
-            }) with
-            {
-                Secondary = each.Secondary! with
-                {
-                    IsWhole = true,
-                    IsOpen = each.Mode == ReplicationMode.Sync,
-                    SeeksSync = false,
-                    Joining = null,
-                },
-            }),
-            essential: true);
-        await leader.Publish();
-        leader.Mirrors.Look();
-        return leader.Config.Sequence;
     }
+
+    private ArrayConfig Finished(ArrayConfig config, DateTimeOffset point) =>
+        Golds.Without(config, MirrorId).WithMirror(MirrorId, each => each.WithLegs(leg => leg with
+        {
+            Scope = SyncScope.Marked,
+            Generation = leg.Scope == SyncScope.Marked ? leg.Generation : config.Sequence,
+            LastSyncBytes = Bytes,
+            RecoveryPoint = point,
+        }) with
+        {
+            Secondary = each.Secondary! with
+            {
+                IsWhole = true,
+                IsOpen = each.Mode == ReplicationMode.Sync,
+                SeeksSync = false,
+                Joining = null,
+            },
+        });
 }
 
 /// <summary>A mirror's LUNs grow to the largest size that any side has.</summary>

@@ -114,6 +114,25 @@ public sealed class MirrorScaleTests
         Assert.All(names, name => Assert.Equal(Bytes, rig.East.AwaitEqual(name)));
     }
 
+    [Fact]
+    public void Mirrors_that_resync_together_share_the_secondarys_commits()
+    {
+        const int Mirrors = 16;
+        var rig = new MirrorRig(driveBytes: LargeDriveBytes);
+        var luns = CreateLuns(rig.East, "lun", Mirrors);
+        luns.ForEach(lun => rig.East.Mirror(rig.West, lun, [lun]));
+        luns.ForEach(lun => rig.East.AwaitInStep(lun));
+        rig.Route.IsCut = true;
+        rig.Wait(13);
+        luns.ForEach(lun => rig.East.Write(lun, 0, Block, 2));
+        rig.Route.IsCut = false;
+        luns.ForEach(lun => rig.East.AwaitInStep(lun));
+
+        // A leg keeps the sequence of the secondary's commit that finished its sync.
+        Assert.InRange(luns.DistinctBy(lun => rig.East.Leg(lun).HeardThrough).Count(), 1, Mirrors / 2);
+        luns.ForEach(lun => rig.West.ExpectInSnapshot(lun, 0, Block, 2));
+    }
+
     /// <summary>A look at a mirror leaves several KiB of garbage, so the garbage of the one thread counts the looks.</summary>
     [Fact]
     public void Mirrors_at_rest_are_passed_over_and_still_notice_a_lost_site()
