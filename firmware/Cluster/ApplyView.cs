@@ -11,24 +11,17 @@ namespace Twinbay.Firmware.Cluster;
 /// <param name="View">Its configuration lacks the lists that are spliced.</param>
 /// <param name="Base">The sequence of the configuration that it builds on.</param>
 internal sealed record ApplyView(ClusterView View, long Base, Splice<LunConfig> Luns, Splice<GroupConfig> Groups,
-    Splice<SnapshotConfig> Snapshots, Splice<MirrorConfig> Mirrors, Splice<LabelConfig>? Labels = null) : Request<bool>
+    Splice<SnapshotConfig> Snapshots, Splice<MirrorConfig> Mirrors, Splice<LabelConfig> Labels, Splice<HostConfig> Hosts)
+    : Request<bool>
 {
-    /// <summary>Null below <see cref="FirmwareBuild.BriefLevel"/>, where the view has the hosts.</summary>
-    public Splice<HostConfig>? Hosts { get; init; }
-
-    /// <param name="level">The newest that the follower speaks.</param>
-    public static ApplyView Of(ClusterView view, ArrayConfig known, int level)
+    public static ApplyView Of(ClusterView view, ArrayConfig known)
     {
-        var (config, isBrief) = (view.Config, level >= FirmwareBuild.BriefLevel);
         Splice<T> Of<T>(Func<ArrayConfig, ImmutableList<T>> list) where T : class =>
-            Splice<T>.Between(list(known), list(config), isSingle: !isBrief);
-        var rest = config with { Luns = [], Groups = [], Snapshots = [], Mirrors = [], Labels = [] };
+            Splice<T>.Between(list(known), list(view.Config));
+        var rest = view.Config with { Luns = [], Groups = [], Snapshots = [], Mirrors = [], Labels = [], Hosts = [] };
         return new(
-            view with { Config = isBrief ? rest with { Hosts = [] } : rest }, known.Sequence, Of(each => each.Luns),
-            Of(each => each.Groups), Of(each => each.Snapshots), Of(each => each.Mirrors), Of(each => each.Labels))
-        {
-            Hosts = isBrief ? Of(each => each.Hosts) : null,
-        };
+            view with { Config = rest }, known.Sequence, Of(each => each.Luns), Of(each => each.Groups),
+            Of(each => each.Snapshots), Of(each => each.Mirrors), Of(each => each.Labels), Of(each => each.Hosts));
     }
 
     public ClusterView Complete(ArrayConfig known)
@@ -44,8 +37,8 @@ internal sealed record ApplyView(ClusterView View, long Base, Splice<LunConfig> 
                     Groups = Groups.ApplyTo(known.Groups),
                     Snapshots = Snapshots.ApplyTo(known.Snapshots),
                     Mirrors = Mirrors.ApplyTo(known.Mirrors),
-                    Labels = Labels?.ApplyTo(known.Labels) ?? [],
-                    Hosts = Hosts?.ApplyTo(known.Hosts) ?? View.Config.Hosts,
+                    Labels = Labels.ApplyTo(known.Labels),
+                    Hosts = Hosts.ApplyTo(known.Hosts),
                 },
         };
     }

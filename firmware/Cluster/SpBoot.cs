@@ -12,11 +12,10 @@ internal sealed record SpBoot(long Incarnation, FirmwareBuild Build);
 /// <param name="WireMax">The newest.</param>
 internal sealed record FirmwareBuild(Version Version, int Format, int WireMin, int WireMax)
 {
-    /// <summary>From this level on, a splice may have several runs, hosts are spliced, and mirrors' reports are packed.</summary>
-    public const int BriefLevel = 2;
+    /// <summary>A build ignores members that it does not know, so a command that gains one needs a new level.</summary>
+    public const int WireLevel = 2;
 
-    public static FirmwareBuild This { get; } =
-        new(FirmwareVersion.Current, ArrayConfig.CurrentFormat, WireMin: 1, WireMax: BriefLevel);
+    public static FirmwareBuild This { get; } = new(FirmwareVersion.Current, ArrayConfig.CurrentFormat, WireLevel, WireLevel);
 
     /// <summary>The flash that staged it in the chassis. Null for a program that is installed elsewhere.</summary>
     public string? Id { get; init; }

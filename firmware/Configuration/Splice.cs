@@ -3,14 +3,13 @@ using System.Collections.Immutable;
 
 namespace Twinbay.Firmware.Configuration;
 
-/// <summary>Turns one list into another by replacing one run of items. Items count as the same only by reference.</summary>
+/// <summary>Turns one list into another by replacing runs of items. Items count as the same only by reference.</summary>
 internal sealed record Splice<T>(int Start, int Removed, ImmutableList<T> Added) where T : class
 {
     /// <summary>Further runs, each after the one before. Every start is a place in the old list.</summary>
     public ImmutableList<Splice<T>>? More { get; init; }
 
-    /// <param name="isSingle">One run covers all that differs, and what lies between.</param>
-    public static Splice<T> Between(ImmutableList<T> before, ImmutableList<T> after, bool isSingle = false)
+    public static Splice<T> Between(ImmutableList<T> before, ImmutableList<T> after)
     {
         if (before == after)
         {
@@ -21,7 +20,7 @@ internal sealed record Splice<T>(int Start, int Removed, ImmutableList<T> Added)
         var both = ArrayPool<T>.Shared.Rent(before.Count + after.Count);
         before.CopyTo(both);
         after.CopyTo(both, before.Count);
-        var splice = Between(both.AsSpan(0, before.Count), both.AsSpan(before.Count, after.Count), isSingle);
+        var splice = Between(both.AsSpan(0, before.Count), both.AsSpan(before.Count, after.Count));
         ArrayPool<T>.Shared.Return(both, clearArray: true);
         return splice;
     }
@@ -37,7 +36,7 @@ internal sealed record Splice<T>(int Start, int Removed, ImmutableList<T> Added)
     public ImmutableList<T> ApplyTo(ImmutableList<T> before) => Runs().Reverse().Aggregate(
         before, (list, run) => list.RemoveRange(run.Start, run.Removed).InsertRange(run.Start, run.Added));
 
-    private static Splice<T> Between(ReadOnlySpan<T> old, ReadOnlySpan<T> next, bool isSingle)
+    private static Splice<T> Between(ReadOnlySpan<T> old, ReadOnlySpan<T> next)
     {
         while (!old.IsEmpty && !next.IsEmpty && old[^1] == next[^1])
         {
@@ -58,7 +57,7 @@ internal sealed record Splice<T>(int Start, int Removed, ImmutableList<T> Added)
                 return runs.Count == 0 ? new(0, 0, []) : runs[0] with { More = runs.Count == 1 ? null : [.. runs.Skip(1)] };
             }
 
-            var (removed, added) = isSingle ? (old.Length - from, next.Length - to) : StepsToMeet(old[from..], next[to..]);
+            var (removed, added) = StepsToMeet(old[from..], next[to..]);
             runs.Add(new(from, removed, [.. next.Slice(to, added)]));
             (from, to) = (from + removed, to + added);
         }

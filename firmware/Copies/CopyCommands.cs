@@ -34,15 +34,12 @@ internal static class CopyCommands
         Refusal.Conflict, $"LUN {lun.Name} has one copy. Add another with `twinbay lun add-copy {lun.Name} --pool POOL`.");
 
     /// <summary>A new LUN's copies are both blank, so both are current without a sync.</summary>
-    public static TwinConfig BlankTwin(Leader leader, VolumeConfig first, CreateLun command, SpId owner)
+    public static TwinConfig BlankTwin(Leader leader, VolumeConfig first, CreateLun command)
     {
         Require(first.Kind != VolumeKind.Image, "An image holds data. Make the LUN first, and then use `twinbay lun add-copy`.");
         var second = VolumeMaking.Describe(
             leader, leader.Config.WithIdsOf(first).NextId, new CopySpec(command.CopyPool), like: first, command.SizeBytes);
         Require(second.PoolId != first.PoolId, $"LUN {command.Name} is to lie in that pool. Put its second copy in another.");
-        Require(
-            (leader.Config.UserOf(second.HeapId ?? 0, likely: 0)?.Owner ?? owner) == owner,
-            $"The deduplicated LUNs of the second copy's pool belong to SP {owner.Peer()}. Give that as --owner.");
         return new TwinConfig(second, CopyRate.Medium, WritePriority.Latency);
     }
 

@@ -51,7 +51,7 @@ internal sealed record InspectForFollower(long Known) : LeaderRequest<PackedStat
             pages.Add(FirmwareJson.Write(page.ToDictionary()));
         }
 
-        var config = ApplyView.Of(leader.Node.Stack.View! with { Config = state.Config }, known, leader.PeersLevel);
+        var config = ApplyView.Of(leader.Node.Stack.View! with { Config = state.Config }, known);
         return new PackedState(state with { Config = config.View.Config, Luns = new Dictionary<int, LunState>() }, config, pages);
     }
 }

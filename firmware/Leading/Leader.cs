@@ -99,9 +99,6 @@ internal sealed class Leader
     /// <summary>Of the peer that last asked to join.</summary>
     public SpBoot? PeerBoot { get; set; }
 
-    /// <summary>The newest level of the messages between SPs that it speaks.</summary>
-    public int PeersLevel => PeerBoot?.Build.WireMax ?? 1;
-
     public bool HasFollower { get; set; }
 
     /// <summary>The last that was sent to it.</summary>
@@ -355,7 +352,7 @@ internal sealed class Leader
 
     private ApplyView MessageFor(ClusterView view)
     {
-        var message = ApplyView.Of(view, FollowersConfig!, PeersLevel);
+        var message = ApplyView.Of(view, FollowersConfig!);
         FollowersConfig = view.Config;
         return message;
     }

@@ -16,11 +16,15 @@ internal static class LunCommands
         };
         var lun = Describe(leader, leader.Config, spec.Image is null ? command : command with { SizeBytes = Limits.LunBytesMin });
         var volume = VolumeMaking.Describe(leader, lun.Id, spec, like: lun.Volume, lun.SizeBytes);
-        var owner = leader.Config.UserOf(volume.HeapId ?? 0, likely: 0)?.Owner ?? lun.Owner;
+        var twin = command.CopyPool is null ? null : CopyCommands.BlankTwin(leader, volume, command);
+        SpId? OwnerOfHeap(VolumeConfig? copy) => leader.Config.UserOf(copy?.HeapId ?? 0, likely: 0)?.Owner;
+        var owner = OwnerOfHeap(volume) ?? OwnerOfHeap(twin?.Volume) ?? lun.Owner;
+        ReplicaRules.Require(
+            (OwnerOfHeap(twin?.Volume) ?? owner) == owner,
+            "The deduplicated LUNs of the two pools belong to different SPs. Trespass those of one pool first.");
         ReplicaRules.Require(
             (command.Owner ?? owner) == owner,
             $"The deduplicated LUNs of a pool belong to one SP, which is SP {owner} here. Leave --owner out.");
-        var twin = command.CopyPool is null ? null : CopyCommands.BlankTwin(leader, volume, command, owner);
         await VolumeMaking.WithImage(leader, volume, async imageBytes =>
         {
             ReplicaRules.Require(

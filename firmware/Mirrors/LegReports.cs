@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Twinbay.Firmware.Cluster;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Leading;
 using Twinbay.Firmware.Peer;
@@ -23,7 +22,7 @@ internal sealed class LegReports(Leader leader)
 
     public DateTimeOffset AskedAt { get; private set; }
 
-    public static Dictionary<LegId, LegReport> Merge(IEnumerable<LegReport> parts) =>
+    private static Dictionary<LegId, LegReport> Merge(IEnumerable<LegReport> parts) =>
         parts.GroupBy(part => part.Leg).ToDictionary(
             leg => leg.Key,
             leg => new LegReport(
@@ -34,13 +33,8 @@ internal sealed class LegReports(Leader leader)
     {
         var asked = leader.Node.Loop.UtcNow;
         var hasLegs = leader.Config.Mirrors.Exists(mirror => mirror.Role == MirrorRole.Primary);
-        if (hasLegs && leader.HasFollower && leader.PeersLevel < FirmwareBuild.BriefLevel)
-        {
-            (All, _packed) = (Merge((await leader.AskBoth(new ReportLegs())).SelectMany(each => each)), null);
-        }
-        else if ((hasLegs ? await leader.AskBoth(new PackLegs()) : []) is var packed
-            && (packed.Count != _packed?.Count
-                || packed.Zip(_packed).Any(each => !each.First.AsSpan().SequenceEqual(each.Second))))
+        var packed = hasLegs ? await leader.AskBoth(new PackLegs()) : [];
+        if (packed.Count != _packed?.Count || packed.Zip(_packed).Any(each => !each.First.AsSpan().SequenceEqual(each.Second)))
         {
             (All, _packed) = (Merge(packed.SelectMany(PackLegs.Unpack)), packed);
         }
@@ -55,7 +49,7 @@ internal sealed record PackLegs : Request<byte[]>
     public static IEnumerable<LegReport> Unpack(byte[] packed) => MemoryMarshal.Cast<byte, Row>(packed).ToArray().Select(row =>
         new LegReport(new(row.MirrorId, row.PeerId), row.IsClean ? [row.LunId] : [], row.OwedBytes, row.IsBusy, row.IsLinkDown));
 
-    public static byte[] Pack(Node node)
+    private static byte[] Pack(Node node)
     {
         var (rows, now, config) = (new List<Row>(), node.Loop.Now, node.Stack.View?.Config);
         foreach (var lun in node.Stack.Lanes.SelectMany(lane => lane.Luns.Values))
@@ -89,10 +83,4 @@ internal sealed record PackLegs : Request<byte[]>
     [StructLayout(LayoutKind.Sequential, Pack = 1)]
     private readonly record struct Row(
         Guid MirrorId, Guid PeerId, long OwedBytes, int LunId, bool IsClean, bool IsBusy, bool IsLinkDown);
-}
-
-/// <summary>The same, between SPs of which one is below <see cref="FirmwareBuild.BriefLevel"/>.</summary>
-internal sealed record ReportLegs : Request<List<LegReport>>
-{
-    public override Op<List<LegReport>> Run(Node node) => LegReports.Merge(PackLegs.Unpack(PackLegs.Pack(node))).Values.ToList();
 }

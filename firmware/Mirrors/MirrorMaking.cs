@@ -65,8 +65,14 @@ internal static class MirrorMaking
         var config = leader.Config;
         var removed = command.Removed.Select(config.Lun).ToList();
         removed.ForEach(lun => Require(config.MirrorOf(lun) == mirror, $"LUN {lun.Name} is not in mirror {mirror.Name}."));
-        var added = command.Added.Select(config.Lun).DistinctBy(lun => lun.Id).Where(lun => config.MirrorOf(lun) != mirror)
-            .ToList();
+        var named = command.Added.Select(config.Lun).DistinctBy(lun => lun.Id).ToList();
+        var added = named.FindAll(lun => config.MirrorOf(lun) != mirror);
+        var names = NamesThere(named, command.Options.LunNames);
+        var options = command.Options with
+        {
+            SkipsFirstSync = false,
+            LunNames = names.Count == 0 ? null : [.. added.Select(lun => names[lun.Id])],
+        };
         var members = mirror.Members.RemoveAll(member => removed.Exists(lun => lun.Id == member.LunId))
             .AddRange(added.Select(lun => new MirrorMember(lun.Id, KeyOf(mirror, lun))));
         Require(
@@ -91,8 +97,7 @@ internal static class MirrorMaking
         {
             foreach (var leg in mirror.Legs)
             {
-                await leader.Mirrors.SiteOf(leg.PeerId)
-                    .Ask(RequestFor(leader, planned, command.Options with { SkipsFirstSync = false }, added));
+                await leader.Mirrors.SiteOf(leg.PeerId).Ask(RequestFor(leader, planned, options, added));
                 agreed.Add(leg.PeerId);
             }
 

@@ -12,13 +12,8 @@ public sealed class ApplyViewTests
     {
         string[] items = ["a", "b", "c"];
         var lists = Gen.Int[0, 2].Select(index => items[index]).List[0, 6].Select(list => list.ToImmutableList());
-        Gen.Select(lists, lists, Gen.Bool).Sample(
-            (old, next, isSingle) =>
-            {
-                var splice = Splice<string>.Between(old, next, isSingle);
-                Assert.Equal(next, splice.ApplyTo(old));
-                Assert.True(!isSingle || splice.More is null);
-            },
+        Gen.Select(lists, lists).Sample(
+            (old, next) => Assert.Equal(next, Splice<string>.Between(old, next).ApplyTo(old)),
             iter: 2000);
     }
 
@@ -44,7 +39,7 @@ public sealed class ApplyViewTests
             Luns = [.. Enumerable.Range(1, 1024).Select(id => new LunConfig(id, default, $"{id}", 0, 512, true, 0, SpId.A))],
         };
         var next = known with { Sequence = 1, Luns = known.Luns.SetItem(500, known.Luns[500] with { Owner = SpId.B }) };
-        var message = FirmwareJson.Write(ApplyView.Of(new ClusterView(1, next, [SpId.A, SpId.B], [], []), known, level: 1));
+        var message = FirmwareJson.Write(ApplyView.Of(new ClusterView(1, next, [SpId.A, SpId.B], [], []), known));
         Assert.InRange(message.Length, 1, 2000);
         Assert.Equal(next.Luns, FirmwareJson.Read<ApplyView>(message).Complete(known).Config.Luns);
     }

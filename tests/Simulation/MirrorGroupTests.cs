@@ -94,6 +94,16 @@ public sealed class MirrorGroupTests
         rig.West.ExpectAll(7);
     }
 
+    [Fact]
+    public void Names_for_the_secondary_go_with_the_LUNs_as_given_though_some_are_members()
+    {
+        var rig = MirrorRig.InStep();
+        rig.East.Create(Added, MiB);
+        var change = new ChangeMirrorLuns(Name, [Db, Added], [], new() { LunNames = ["ignored", "far"] });
+        rig.East.Execute(new FractureMirror(Name), change, change);
+        Assert.Equal([Db, "far"], rig.West.Array.State.Config.LunsOf(rig.West.MirrorConfig()).Select(lun => lun.Name));
+    }
+
     private static UpdateRig WithAddedLun(ReplicationMode mode)
     {
         var rig = new UpdateRig(mode);

@@ -44,6 +44,23 @@ public sealed class TwoCopyTests
     }
 
     [Fact]
+    public void A_deduplicated_LUN_with_two_copies_goes_to_the_SP_of_either_heap()
+    {
+        var first = _rig.Array.Pool.Name;
+        CreateLun Create(string name, string pool, SpId? owner = null) =>
+            new(name, MiB, pool, false, owner, SyncPolicy.Always) { Spec = new(Kind: VolumeKind.Deduplicated) };
+        foreach (var owner in new[] { SpId.A, SpId.B })
+        {
+            _rig.Execute(Create("there", "other", owner), Create("both", first) with { CopyPool = "other" });
+            Assert.Equal(owner, _rig.Config("both").Owner);
+            _rig.Execute(new DeleteLun("both"), new DeleteLun("there"));
+        }
+
+        _rig.Execute(Create("here", first, SpId.A), Create("there", "other", SpId.B));
+        Assert.Contains("different SPs", _rig.Array.Refusal(Create("both", first) with { CopyPool = "other" }));
+    }
+
+    [Fact]
     public void A_LUN_outlives_a_pool_and_never_shows_the_stale_copy()
     {
         AddCopy(WritePriority.Latency);

@@ -81,7 +81,8 @@ public sealed class FlashSweepTests
     }
 
     [Theory]
-    [InlineData(1, 1)]
+    [InlineData(1, 2)]
+    [InlineData(2, 1)]
     [InlineData(2, 3)]
     public void A_build_that_lacks_the_format_or_the_protocol_cannot_join(int format, int wire)
     {

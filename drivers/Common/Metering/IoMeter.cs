@@ -16,8 +16,7 @@ internal sealed record Reading(
 
     public Reading Plus(Reading other) => new(
         Reads + other.Reads, Writes + other.Writes, ReadBytes + other.ReadBytes, WrittenBytes + other.WrittenBytes,
-        BusyTicks + other.BusyTicks,
-        Latencies.Concat(other.Latencies).AggregateBy(each => each.Key, 0L, (sum, each) => sum + each.Value).ToDictionary())
+        BusyTicks + other.BusyTicks, Sum(Latencies, other.Latencies))
     {
         CacheHits = CacheHits + other.CacheHits,
         CacheMisses = CacheMisses + other.CacheMisses,
@@ -28,16 +27,33 @@ internal sealed record Reading(
     {
         var rest = (long)Math.Ceiling(share * Latencies.Values.Sum());
         return Latencies.Count == 0 ? null
-            : IoMeter.EndOf(Latencies.OrderBy(each => each.Key).First(each => (rest -= each.Value) <= 0).Key);
+            : IoMeter.EndOf(Enumerable.Range(0, IoMeter.Buckets).First(each => (rest -= Latencies.GetValueOrDefault(each)) <= 0));
+    }
+
+    private static Dictionary<int, long> Sum(Dictionary<int, long> these, Dictionary<int, long> those)
+    {
+        if (these.Count == 0 || those.Count == 0)
+        {
+            return these.Count == 0 ? those : these;
+        }
+
+        var sum = new Dictionary<int, long>(these.Count + those.Keys.Count(bucket => !these.ContainsKey(bucket)));
+        foreach (var (bucket, count) in these.Concat(those))
+        {
+            sum[bucket] = sum.GetValueOrDefault(bucket) + count;
+        }
+
+        return sum;
     }
 }
 
 /// <summary>Counts and times I/O. It allocates once, at its first use.</summary>
 internal sealed class IoMeter(SpLoop loop)
 {
+    public const int Buckets = 256;
+
     /// <summary>Each doubling of the latency has 8 buckets.</summary>
     private const int StepBits = 3;
-    private const int Buckets = 256;
 
     private long[]? _latencies;
     private (long Reads, long Writes, long ReadBytes, long WrittenBytes, long BusyTicks) _sums;
@@ -77,9 +93,13 @@ internal sealed class IoMeter(SpLoop loop)
             return null;
         }
 
-        var reading = new Reading(
-            _sums.Reads, _sums.Writes, _sums.ReadBytes, _sums.WrittenBytes, _sums.BusyTicks,
-            _latencies!.Index().Where(each => each.Item > 0).ToDictionary());
+        var latencies = new Dictionary<int, long>(Buckets - _latencies!.AsSpan().Count(0));
+        foreach (var (bucket, count) in _latencies!.Index().Where(each => each.Item > 0))
+        {
+            latencies[bucket] = count;
+        }
+
+        var reading = new Reading(_sums.Reads, _sums.Writes, _sums.ReadBytes, _sums.WrittenBytes, _sums.BusyTicks, latencies);
         _sums = default;
         Array.Clear(_latencies!);
         return reading;

@@ -21,7 +21,6 @@ internal sealed class InitiatorLogin(InitiatorLink link, InitiatorIdentity self,
 
     private const int Security = 0, Operational = 1, FullFeature = 3;
     private const int RoundsMax = 16;
-    private const int DefaultSegmentBytes = 8192;
 
     private readonly Dictionary<string, string> _answers = [];
     private readonly HashSet<string> _offered = [];
@@ -35,9 +34,9 @@ internal sealed class InitiatorLogin(InitiatorLink link, InitiatorIdentity self,
 
     /// <summary>The most data that the target takes in a PDU.</summary>
     public int SegmentBytes =>
-        TextExchange.TryParseNumber(_answers.GetValueOrDefault("MaxRecvDataSegmentLength", ""), out var bytes) && bytes >= 512
-            ? (int)Math.Min(bytes, InitiatorLink.DataBytesMax) & -4
-            : DefaultSegmentBytes;
+        SessionParameters.ParseSegment(_answers.GetValueOrDefault(SessionParameters.SegmentKey, "")) is { } bytes
+            ? Math.Min(bytes, InitiatorLink.DataBytesMax) & -4
+            : IscsiLimits.DefaultSegmentBytes;
 
     public async Op Run()
     {
@@ -104,7 +103,7 @@ internal sealed class InitiatorLogin(InitiatorLink link, InitiatorIdentity self,
         {
             var request = new PduHeader(Opcode.LoginRequest, flags, 0) { Isid = self.Isid, IsImmediate = true };
             request.SetSequence(FirstCmdSn, ExpStatSn, 0);
-            await link.Send(request, text.TakeReply(DefaultSegmentBytes).ToArray());
+            await link.Send(request, text.TakeReply(IscsiLimits.DefaultSegmentBytes).ToArray());
             (reply, var data) = await link.Receive();
             (ExpStatSn, flags) = reply.Opcode == Opcode.LoginResponse && text.TryAppend(data.Span)
                 ? (reply.StatSn + 1, stage << 2)

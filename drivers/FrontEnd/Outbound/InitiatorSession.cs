@@ -98,8 +98,7 @@ internal sealed class InitiatorSession(SpLoop loop, InitiatorLink link, Initiato
                     await Transfer(pdu, dataOut.Slice((int)pdu.Offset, (int)pdu.Count));
                     break;
                 case Opcode.NopIn or Opcode.AsyncMessage:
-                case Opcode.ScsiResponse when pdu.Tag == tag && pdu.Response == 0
-                    && (dataOut.IsEmpty || pdu.Status != 0 || !pdu.Has(PduFlags.Underflow)):
+                case Opcode.ScsiResponse when pdu.Tag == tag && pdu.Response == 0:
                     break;
                 default:
                     throw BrokenOff(pdu);
@@ -108,7 +107,8 @@ internal sealed class InitiatorSession(SpLoop loop, InitiatorLink link, Initiato
             if (HasStatus(pdu))
             {
                 link.Deadline = null;
-                return ReplyOf((ScsiStatus)pdu.Status, pdu.Opcode == Opcode.ScsiResponse ? data.Span : [], received);
+                var reply = ReplyOf((ScsiStatus)pdu.Status, pdu.Opcode == Opcode.ScsiResponse ? data.Span : [], received);
+                return reply.IsGood && !dataOut.IsEmpty && pdu.Has(PduFlags.Underflow) ? throw BrokenOff(pdu) : reply;
             }
         }
     }

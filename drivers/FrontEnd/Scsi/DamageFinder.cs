@@ -28,6 +28,10 @@ internal static class DamageFinder
             (start, end) = status == IoStatus.Ok ? (middle, end) : (start, middle);
         }
 
-        return new Sense(SenseCode.UnrecoveredReadError, 1 + (int)((start - command.Offset) / IBlockDevice.SectorBytes));
+        // A host may have overwritten the damage meanwhile.
+        using var last = command.Buffers.Rent((int)(end - start));
+        return await command.Device.Read(start, last.Memory) == IoStatus.Unreadable
+            ? new Sense(SenseCode.UnrecoveredReadError, 1 + (int)((start - command.Offset) / IBlockDevice.SectorBytes))
+            : SenseCode.UnrecoveredReadError;
     }
 }

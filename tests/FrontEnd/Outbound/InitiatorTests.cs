@@ -93,13 +93,23 @@ public sealed class InitiatorTests
         Assert.Equal((0x8A, IoStatus.Ok), (write.Header[32], _world.Run(zero)));
     }
 
+    [Theory]
+    [InlineData("")]
+    [InlineData("70 00 01 00000000 0A 00000000 0C01")]
+    public void A_short_write_is_no_success(string sense)
+    {
+        var write = _lun.Write(0, new byte[4096]);
+        Answer(Next(), sense: sense, flags: 0x82);
+        Assert.Throws<TargetException>(() => _world.Run(write));
+    }
+
     private WirePdu Next() => _world.Run(_target.Receive(), TimeSpan.FromSeconds(5));
 
-    private void Answer(WirePdu command, uint window = 1, string sense = "")
+    private void Answer(WirePdu command, uint window = 1, string sense = "", byte flags = 0x80)
     {
         Assert.Equal(Command, command.Opcode);
         var bytes = Scsi.Cdbs.Hex(sense);
-        var response = new WirePdu(0x21, 0x80, sense == "" ? [] : (byte[])[0, (byte)bytes.Length, .. bytes])
+        var response = new WirePdu(0x21, flags, sense == "" ? [] : (byte[])[0, (byte)bytes.Length, .. bytes])
         {
             [16] = command.Tag,
             [28] = command[24] + 1,

@@ -100,6 +100,11 @@ internal static class SessionVerbs
     /// <summary>So that a mistyped name costs no suspend.</summary>
     private static async Task CheckLuns(Call call, MirrorInfo mirror, JsonObject body)
     {
+        if (body["remoteNames"] is JsonArray { Count: > 0 } names && names.Count != body["add"]!.AsArray().Count)
+        {
+            throw new CommandException("Give --as once for each --lun, in their order, or not at all.");
+        }
+
         foreach (var lun in (body["add"] ?? body["remove"])!.AsArray().Select(name => (string)name!))
         {
             await call.Array.Read(new ApiPath("luns", lun));
