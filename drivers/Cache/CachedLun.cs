@@ -113,7 +113,10 @@ internal sealed class CachedLun(WriteCache cache, int id, IBackingStore lower) :
     public bool Touches(long firstBlock, int blocks)
     {
         var (start, end) = (BlockKey.Of(id, firstBlock), BlockKey.Of(id, firstBlock + blocks));
-        return _dirty.Filling.FirstBlock(start, end) < end || _dirty.Draining.FirstBlock(start, end) < end;
+
+        // Zeros may hide a write, which comes back and needs its space if a power cut takes them.
+        return _dirty.Filling.FirstBlock(start, end) < end || _dirty.Draining.FirstBlock(start, end) < end
+            || _dirty.Filling.Zeroed.Contains(start) || _dirty.Filling.Zeroed.NextEdge(start) < end;
     }
 
     public IEnumerable<long> Blocks => _dirty.Filling.Blocks.Keys.Concat(_dirty.Draining.Blocks.Keys)

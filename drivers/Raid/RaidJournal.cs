@@ -53,6 +53,7 @@ internal sealed class RaidJournal(SpLoop loop, NvramLog log)
     public async Op Open(RaidPool pool, Func<StripeRef, bool> isWritten)
     {
         await EnterExclusive();
+        log.Mend();
         await pool.Replay([.. log.ReadAll().Where(entry => entry.Head.Owner == pool.Id)], isWritten);
         _settledHead = -1;
         await Settle();

@@ -33,6 +33,7 @@ internal sealed class RowSet(PoolLayout layout, PoolMembers members, BufferPool 
     private readonly Row[] _rows = new Row[layout.Rows];
     private readonly List<(Op<bool> Done, int Column, int Index, int Count)> _transfers = [];
     private PooledBuffer? _buffer;
+    private int _liveAtFetch;
 
     private enum Direction
     {
@@ -81,6 +82,9 @@ internal sealed class RowSet(PoolLayout layout, PoolMembers members, BufferPool 
     public Span<byte> Block(int column, int index) => _buffer!.Span.Slice(((column * Count) + index) * BlockBytes, BlockBytes);
 
     /// <summary>The columns whose drive is up and holds their current contents.</summary>
+    /// <summary>A block is bad on any other only because its drive was away, which is no damage.</summary>
+    public int ColumnsRead() => _liveAtFetch & LiveColumns();
+
     public int LiveColumns()
     {
         var mask = 0;
@@ -96,7 +100,7 @@ internal sealed class RowSet(PoolLayout layout, PoolMembers members, BufferPool 
     /// <summary>Reads and checks the wanted blocks that have not been tried yet. Each ends up good or bad.</summary>
     public async Op Fetch()
     {
-        var live = LiveColumns();
+        var live = _liveAtFetch = LiveColumns();
         for (var index = 0; index < Count; index++)
         {
             SettleWithoutReading(index, live);

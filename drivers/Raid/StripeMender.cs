@@ -86,7 +86,7 @@ internal sealed class StripeMender(
         }
 
         await rows.Fetch();
-        var (live, anyLost, online) = (rows.LiveColumns(), false, pool.Assess());
+        var (live, anyLost, online) = (rows.ColumnsRead(), false, pool.Assess());
         for (var index = 0; index < rows.Count && online; index++)
         {
             if (rows[index].Bad != 0)

@@ -149,7 +149,7 @@ internal sealed class StripeWriter(RaidPool pool, PoolLayout layout, StripeHeade
             if (row.Bad != 0)
             {
                 row.ToWrite = row.Bad & staying & rows.LiveColumns();
-                pool.NoteDamage(stripe, row.Number, repaired: row.Bad & ~lost & rows.LiveColumns(), lost);
+                pool.NoteDamage(stripe, row.Number, repaired: row.Bad & ~lost & rows.ColumnsRead(), lost);
             }
 
             for (var columns = row.Changed | lost; columns != 0; columns &= columns - 1)

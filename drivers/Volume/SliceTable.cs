@@ -17,7 +17,7 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
 
     private const ulong FreeEntry = 0;
 
-    /// <summary>On its way to or from a LUN. One that is found on the drives is freed.</summary>
+    /// <summary>On its way to or from a LUN. One that is found on the drives is free.</summary>
     private const ulong BusyEntry = 1;
 
     private const int LunShift = 40;
@@ -31,6 +31,9 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
     private readonly Dictionary<int, int> _privateStripesByLun = [];
     private readonly SortedSet<int> _dirtyPages = [];
     private readonly List<int> _freeing = [];
+
+    /// <summary>Free stripes that may still take space in the file system.</summary>
+    private readonly List<int> _leftovers = [];
 
     /// <summary>For each stripe that a search has started from, the one before which none after it is free.</summary>
     private readonly Dictionary<long, int> _lowestFree = [];
@@ -87,7 +90,13 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
 
         for (var stripe = 0; stripe < _entries.Count; stripe++)
         {
-            if (_entries[stripe] != FreeEntry)
+            if (_entries[stripe] == BusyEntry)
+            {
+                // A logged write may have reserved it since. In a full file system, no other stripe could take its place.
+                _entries[stripe] = FreeEntry;
+                _leftovers.Add(stripe);
+            }
+            else if (_entries[stripe] != FreeEntry)
             {
                 UsedStripes++;
                 var (lunId, slice) = ((int)(_entries[stripe] >> LunShift), MappingAt(stripe).Slice);
@@ -99,6 +108,16 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
         }
 
         return true;
+    }
+
+    /// <summary>For when the logs have reserved again what they had.</summary>
+    public async Op DiscardLeftovers()
+    {
+        var unused = _leftovers.FindAll(stripe => _entries[stripe] == FreeEntry);
+        _leftovers.Clear();
+        UsedStripes += unused.Count;
+        unused.ForEach(StartFreeing);
+        await (unused.Count > 0 ? Store() : true);
     }
 
     /// <summary>Takes note of a slice that the last leader handed out and may not have stored.</summary>
@@ -265,7 +284,6 @@ internal sealed class SliceTable(SpLoop loop, IStripeSpace space)
         using var held = await _growing.Enter();
         if (FreeStripes == 0 && (_freeing.Count > 0 || _storing.IsHeld))
         {
-            // After a crash, a stripe that is still being freed may be the very one that a logged write had reserved.
             await Store();
         }
 

@@ -43,6 +43,7 @@ internal static class ArrayStart
     {
         var leader = node.Leader ?? new Leader(node, await WaitForConfig(node));
         (leader.HasFollower, leader.PeerCondition) = (false, SpCondition.Offline);
+        await node.Stack.MendLogs(leader.Config.Id);
         for (var reported = false; await leader.GoAlone() is { } problem; reported = true)
         {
             if (!reported)

@@ -121,6 +121,9 @@ internal sealed class Membership
         leader.PeerCondition = SpCondition.Joining;
         _node.Raise(EventCode.SpJoining, $"SP {Peer} is joining");
         _node.Nvram.SetMode(MirrorMode.Copying);
+
+        // Damage to the lone NVRAM would be copied too, and keep both SPs from opening that log. A pass needs no record's head.
+        await Ops.All(_node.Stack.Lanes.Select(lane => lane.Cache.Drain()));
         await _node.Stack.CopyLogsToPeer();
         var stamp = leader.Config.CacheStamp!.Value;
         if (!link.IsUp || _node.Nvram.Mode != MirrorMode.Copying
@@ -286,9 +289,9 @@ internal sealed class Membership
         }
         catch (LogDamagedException damage)
         {
-            // Serving without that log would return old data, so this SP halts, and every boot is refused with the advice.
+            // Serving without that log would return old data, so this SP halts. Only a leader can store the event.
             _node.Raise(EventCode.CacheDamaged, $"cannot take over, since {damage.Message}. {ArrayStart.DiscardAdvice}");
-            await _node.Events.Send();
+            await (_node.Leader is null ? Op.Done : _node.Events.Send());
             throw;
         }
 

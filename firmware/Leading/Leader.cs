@@ -258,12 +258,14 @@ internal sealed class Leader
     public async Op<string?> GoAlone()
     {
         var stamp = Node.Board.Entropy.NewGuid();
+        var logs = Node.Stack.Logs.Select(log => (Log: log, log.Head)).ToList();
         await Node.Nvram.FlushLocal(0, Node.Board.Nvram.Size);
         Invariant.Check(await NvramLabel.Stamp(Node.Board.Nvram, Config.Id, stamp, Config.CacheStamp ?? stamp));
         var problem = await TryCommit(config => config with { CacheStamp = stamp });
         if (problem is null)
         {
             Node.Nvram.SetMode(MirrorMode.Alone);
+            logs.ForEach(each => each.Log.NoteFlushed(each.Head));
         }
 
         return problem;
@@ -319,6 +321,7 @@ internal sealed class Leader
             Migrations.FinishDue();
             Config.Pools.ForEach(Reserves.Review);
             await Pools.Review();
+            Tables.DiscardLeftovers();
             await Damage.Commit();
             await Node.Loop.Delay(SupervisionInterval);
         }
@@ -335,7 +338,7 @@ internal sealed class Leader
             .SelectMany(mirror => mirror.Members, (_, member) => member.LunId)];
         await (HeldLuns.IsEmpty ? Op.Done : Publish());
         await Node.Stack.Drain();
-        var logs = Node.Stack.Lanes.SelectMany(lane => lane.Logs).ToList();
+        var logs = Node.Stack.Logs;
         _laneHosts = [null, null];
         await Publish();
         await Damage.Commit();

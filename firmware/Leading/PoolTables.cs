@@ -62,6 +62,8 @@ internal sealed class PoolTables(Leader leader)
         }
     }
 
+    public void DiscardLeftovers() => _tables.Values.ToList().ForEach(table => table.DiscardLeftovers().Detach());
+
     /// <summary>
     /// Spaces that the last leader deleted without living to say so. A lane may be writing to their stripes, which therefore
     /// stay theirs until the next view is in force.

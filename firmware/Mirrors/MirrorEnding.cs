@@ -43,7 +43,8 @@ internal static class MirrorEnding
                 ? next with { Mirrors = next.Mirrors.Remove(next.Current(mirror.Id)) } : next;
         var luns = leader.Config.LunsOf(mirror);
         await (mirror.GoldId is null ? Op.Done : leader.Snapshots.SkipUsedId());
-        if (Golds.StandingFor(leader.Config, luns) is not null)
+        var gold = Golds.StandingFor(leader.Config, luns);
+        if (gold is not null)
         {
             try
             {
@@ -58,6 +59,13 @@ internal static class MirrorEnding
         }
 
         await leader.Change(Without);
+        if (gold is not null)
+        {
+            leader.Node.Raise(
+                EventCode.RestoreAbandoned,
+                $"mirror {mirror.Name} ended in a sync, and its LUNs could not be rolled back, so they hold parts of two images. " +
+                $"Before hosts use them, free space or mend the pool, and run `twinbay snapshot rollback {gold.Name}`");
+        }
     }
 
     /// <summary>Unless it is forced, it changes nothing if one of them does not answer.</summary>

@@ -38,14 +38,30 @@ internal static class Promotion
             kind = refused.Kind == Refusal.Interrupted ? PromoteKind.LocalOnly : kind;
         }
 
-        CheckUsable(leader.Config, leader.Config.Current(mirror.Id), isIncomplete);
+        // All that can be checked is checked before the primary is asked to close its LUNs.
+        mirror = leader.Config.Current(mirror.Id);
+        CheckUsable(leader.Config, mirror, isIncomplete);
+        if (mirror.Secondary is { IsWhole: false })
+        {
+            leader.Config.LunsOf(mirror).ForEach(lun => Restores.CheckMapMayFit(leader, lun));
+        }
+
         var steppedDown = kind == PromoteKind.Force
             ? await SiteChannel.Ask(leader.Node, site.PeerId, new StepDown(mirror.Id), Site.Patience) : null;
         using var turn = await leader.TakeTurn();
         if (leader.Config.Current(mirror.Id) is { Role: MirrorRole.Secondary } current)
         {
             var heardThrough = steppedDown is { Refusal: null } ? steppedDown.Value : 0;
-            await Seize(leader, current.Following(site.PeerId), heardThrough, isIncomplete);
+            try
+            {
+                await Seize(leader, current.Following(site.PeerId), heardThrough, isIncomplete);
+            }
+            catch (RefusedException refused) when (steppedDown is { Refusal: null })
+            {
+                throw new RefusedException(
+                    refused.Kind,
+                    $"{refused.Message} The primary has closed its LUNs already, so promote one side with --force.");
+            }
         }
     }
 

@@ -33,7 +33,6 @@ internal sealed record OpenSession(
         Require(
             mirror.Members.Select(member => member.Key).SequenceEqual(Keys),
             $"Mirror {mirror.Name} has other LUNs here. Fracture it, and repeat the command that added or removed one.");
-        MirrorRules.CheckMode(leader.Config, mirror, Mode);
         CheckOnline(leader, leader.Config.LunsOf(mirror));
         await MirrorSizes.Reach(leader, mirror, Sizes);
         await leader.Snapshots.SkipUsedId();
@@ -42,6 +41,7 @@ internal sealed record OpenSession(
     private ArrayConfig Opened(ArrayConfig config, DateTimeOffset now)
     {
         var mirror = config.Current(MirrorId);
+        MirrorRules.CheckMode(config, mirror, Mode);
         if (mirror.Mode != ReplicationMode.Sync && mirror.Secondary!.HandedOver == LastSession)
         {
             // The caller missed the handover and was promoted by force, so it went back to the image before the last update.
@@ -100,21 +100,4 @@ internal sealed record FinishSession(Guid MirrorId, long Session, long Bytes, Ti
                 Joining = null,
             },
         });
-}
-
-/// <summary>A mirror's LUNs grow to the largest size that any side has.</summary>
-internal static class MirrorSizes
-{
-    public static bool Lags(ArrayConfig config, MirrorConfig mirror, IEnumerable<long> sizes) =>
-        config.LunsOf(mirror).Zip(sizes).Any(each => each.First.SizeBytes < each.Second);
-
-    /// <summary>The caller has the turn for commands.</summary>
-    public static async Op Reach(Leader leader, MirrorConfig mirror, IReadOnlyList<long> sizes)
-    {
-        Require(sizes.Count == mirror.Members.Count, $"The sides of mirror {mirror.Name} have different LUNs. Delete it.");
-        foreach (var (lun, size) in leader.Config.LunsOf(mirror).Zip(sizes).Where(each => each.First.SizeBytes < each.Second))
-        {
-            await LunCommands.Enlarge(leader, lun, size);
-        }
-    }
 }

@@ -79,19 +79,15 @@ internal sealed class SessionSteps(Leader leader)
 
     private async Op Commit(List<Ticket> batch)
     {
-        var (held, flushed) = (LunsOf(batch.Where(ticket => ticket.Step.NeedsHold)), LunsOf(batch));
-        if (held.Count > 0)
+        ArrayConfig Edited(ArrayConfig config) => batch.Aggregate(config, Edit);
+        await leader.FlushLogs(LunsOf(batch.Where(ticket => !ticket.Step.NeedsHold)));
+        if (LunsOf(batch.Where(ticket => ticket.Step.NeedsHold)) is [_, ..] held)
         {
-            await leader.Hold(held, async () =>
-            {
-                await leader.FlushLogs(flushed);
-                await leader.CommitWhileHeld(config => batch.Aggregate(config, Edit), essential: true);
-            });
+            await leader.ChangeAtInstant(held, Edited, essential: true);
         }
         else
         {
-            await leader.FlushLogs(flushed);
-            await leader.Commit(config => batch.Aggregate(config, Edit), essential: true);
+            await leader.Commit(Edited, essential: true);
             await leader.Publish();
         }
     }

@@ -64,7 +64,7 @@ internal sealed class CopyWatch(Leader leader)
                 leader.Node.Raise(
                     EventCode.CopyStalled, $"the copy to LUN {lun.Name} cannot finish: " + (stalled.Problem == IoStatus.NoSpace
                     ? "its pool, or the file system under it, is full"
-                    : "some chunks are unreadable. Overwriting them heals them"));
+                    : "some chunks are unreadable. Overwriting them whole heals them"));
             }
             else if (lun.Restore is null && StateOf(lun) is { IsDone: true, CopiedBytes: > 0 }
                 && _announced.Add((lun.Id, GenerationOf(lun)!.Value, true)))

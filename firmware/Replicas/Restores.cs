@@ -21,14 +21,8 @@ internal static class Restores
         {
             foreach (var lun in luns)
             {
-                var pool = leader.Config.PoolById(lun.PoolId)!;
-                var status = MapMayFit(leader, pool, lun)
-                    ? await leader.Demand(new PrepareRestore(lun.Owner, lun.Id)) : IoStatus.NoSpace;
-                ReplicaRules.Require(
-                    status != IoStatus.NoSpace,
-                    $"Pool {pool.Name}, or the file system under it, has no room for a map of LUN {lun.Name}. " +
-                    $"Free {Sizes.Format(Restorer.MapBytes(lun.SizeBytes) + pool.Layout().StripeBytes)}.");
-                PoolCommands.CheckStatus(pool, status);
+                CheckMapMayFit(leader, lun);
+                CheckMap(leader, lun, await leader.Demand(new PrepareRestore(lun.Owner, lun.Id)));
             }
 
             await leader.FlushLogs(luns);
@@ -47,6 +41,8 @@ internal static class Restores
     /// <summary>Else a lost pool or a damaged map would leave the LUN, its origin and their pools undeletable.</summary>
     public static async Op Abandon(Leader leader, AbandonRestore command)
     {
+        var hasGold = leader.Config.MirrorOf(leader.Config.Lun(command.Name))?.GoldId is not null;
+        await (hasGold ? leader.Snapshots.SkipUsedId() : Op.Done);
         await leader.Change(config =>
         {
             var lun = config.Lun(command.Name);
@@ -56,6 +52,11 @@ internal static class Restores
                 leader.Copies.StateOf(lun) is { Problem: not IoStatus.Ok }
                     || !ends.All(end => leader.Tables.IsOnline(config.PoolById(end.PoolId)!)),
                 $"The restore of LUN {lun.Name} is not stalled. Wait until it ends.");
+
+            // A gold snapshot goes when its rollback ends, and this one is the only whole image.
+            config = config.MirrorOf(lun) is { GoldId: { } goldId } mirror && lun.Restore.SnapshotId == goldId
+                ? Golds.Release(config, mirror.Id)
+                : config;
             return config.WithLun(lun.Id, each => each with { Restore = null });
         });
         leader.Node.Raise(
@@ -64,7 +65,20 @@ internal static class Restores
     }
 
     /// <summary>An attempt that is bound to fail would fill the pool for a moment, and so fail others' writes.</summary>
-    private static bool MapMayFit(Leader leader, PoolConfig pool, LunConfig lun) =>
-        leader.Tables[pool.Id] is not { } table
-        || pool.Layout().SlicesFor(Restorer.MapBytes(lun.SizeBytes)) <= table.FreeStripes + table.PrivateStripesOf(lun.Id);
+    public static void CheckMapMayFit(Leader leader, LunConfig lun)
+    {
+        var needed = leader.Config.PoolById(lun.PoolId)!.Layout().SlicesFor(Restorer.MapBytes(lun.SizeBytes));
+        var fits = leader.Tables[lun.PoolId] is not { } table || needed <= table.FreeStripes + table.PrivateStripesOf(lun.Id);
+        CheckMap(leader, lun, fits ? IoStatus.Ok : IoStatus.NoSpace);
+    }
+
+    private static void CheckMap(Leader leader, LunConfig lun, IoStatus status)
+    {
+        var pool = leader.Config.PoolById(lun.PoolId)!;
+        ReplicaRules.Require(
+            status != IoStatus.NoSpace,
+            $"Pool {pool.Name}, or the file system under it, has no room for a map of LUN {lun.Name}. " +
+            $"Free {Sizes.Format(Restorer.MapBytes(lun.SizeBytes) + pool.Layout().StripeBytes)}.");
+        PoolCommands.CheckStatus(pool, status);
+    }
 }

@@ -44,18 +44,24 @@ internal sealed class Lane
 
     public bool IsHeld(int lunId) => _view!.HeldLuns.Contains(lunId);
 
-    public static async Op<Lane> Open(Node node, Guid arrayId, SpId owner, IReadOnlyList<INvram> currentCopies)
+    /// <summary>Those of the write log and of the journal.</summary>
+    public static LogRegion[] RegionsOf(Node node, Guid arrayId, SpId owner)
     {
         var cacheBytes = NvramSizing.CacheBytes(node.Board.Nvram.Size);
         var journalBytes = NvramSizing.JournalBytes(cacheBytes);
         var offset = NvramSizing.LabelBytes + ((int)owner * (cacheBytes + journalBytes));
-        var recordBlocks = (int)Math.Min(CacheRecordBlocksMax, cacheBytes / IDrive.BlockBytes / 64);
+        return
+        [
+            new(arrayId, offset, cacheBytes, (int)Math.Min(CacheRecordBlocksMax, cacheBytes / IDrive.BlockBytes / 64)),
+            new(arrayId, offset + cacheBytes, journalBytes, RaidJournal.RecordBlocksMax),
+        ];
+    }
+
+    public static async Op<Lane> Open(Node node, Guid arrayId, SpId owner, IReadOnlyList<INvram> currentCopies)
+    {
+        var regions = RegionsOf(node, arrayId, owner);
         Op<NvramLog> OpenLog(LogRegion region) => NvramLog.Open(node.Loop, node.Nvram, region, currentCopies, node.Board.Entropy);
-        return new Lane(
-            node,
-            owner,
-            await OpenLog(new LogRegion(arrayId, offset, cacheBytes, recordBlocks)),
-            await OpenLog(new LogRegion(arrayId, offset + cacheBytes, journalBytes, RaidJournal.RecordBlocksMax)));
+        return new Lane(node, owner, await OpenLog(regions[0]), await OpenLog(regions[1]));
     }
 
     public async Op Match(ClusterView view)

@@ -21,6 +21,8 @@ internal sealed class SpStack(Node node)
 
     public IEnumerable<Lane> Lanes => _lanes.OfType<Lane>();
 
+    public List<NvramLog> Logs => [.. Lanes.SelectMany(lane => lane.Logs)];
+
     /// <summary>True once both lanes run here and have reserved the space for what their logs hold.</summary>
     public bool HasRecoveredBothLanes => _lanes.All(lane => lane is { IsRecovered: true });
 
@@ -77,9 +79,25 @@ internal sealed class SpStack(Node node)
 
     public async Op CopyLogsToPeer()
     {
-        foreach (var log in Lanes.SelectMany(lane => lane.Logs).ToList())
+        foreach (var log in Logs)
         {
             await log.CopyToPeer();
+        }
+    }
+
+    /// <summary>
+    /// Comes before the peer's NVRAM is disowned. It throws if a log is damaged beyond what is in reach, since the peer's copy may
+    /// then be the only good one.
+    /// </summary>
+    public async Op MendLogs(Guid arrayId)
+    {
+        Logs.ForEach(log => log.Mend());
+        foreach (var owner in Enum.GetValues<SpId>().Where(owner => LaneOf(owner) is null && !node.Board.PeerNvram.IsReachable))
+        {
+            foreach (var region in Lane.RegionsOf(node, arrayId, owner))
+            {
+                await LogRecovery.Scan(node.Loop, region, node.Board.Nvram, [node.Board.Nvram]);
+            }
         }
     }
 

@@ -118,6 +118,18 @@ public class NvramLogTests
     }
 
     [Fact]
+    public void A_log_that_was_mended_opens_without_the_peer()
+    {
+        var rig = new Rig(1);
+        var offset = rig.Append(Moving, 1);
+        Array.ForEach([0, IDrive.BlockBytes, offset - LogRecord.Bytes, offset], at => rig.Board.Nvram.Write(at, "noise"u8));
+        rig.Log.Mend();
+        rig.Chassis.Memory(SpId.B).Bytes.AsSpan().Clear();
+        rig.Reopen();
+        Assert.Equal([1], rig.Addresses(Moving));
+    }
+
+    [Fact]
     public void Carrying_a_record_forward_mends_its_blocks()
     {
         var rig = new Rig(1);

@@ -1,3 +1,4 @@
+using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Events;
 using Twinbay.Hal.Sim;
@@ -116,6 +117,63 @@ public sealed class FailoverTests
         A.Kill();
         Assert.Throws<LogDamagedException>(() => Wait(5));
         Assert.Equal([EventCode.SpLost, EventCode.CacheDamaged], codes);
+    }
+
+    [Fact]
+    public void A_survivor_mends_its_own_log_before_it_gives_up_the_other_NVRAM()
+    {
+        _rig.Sps.HoldsOff = true;
+        Write(SpId.A, 1000);
+        Damage(SpId.A, 1000);
+        _rig.Sps.Reported += (board, code) =>
+        {
+            if (code == EventCode.TakeoverFinished)
+            {
+                board.Kill();
+            }
+        };
+        B.Kill();
+        Wait(5);
+        Assert.Empty(_rig.Sps.Alive);
+        _rig.Sps.HoldsOff = false;
+        Wait(5);
+        Assert.Equal(Data(1000), Read(SpId.A));
+    }
+
+    [Fact]
+    public void Damage_to_an_outdated_record_of_a_lone_NVRAM_does_not_stop_a_giveback()
+    {
+        _rig.Execute(new TrespassLun(_rig.State.Config.Luns[0].Name, SpId.B));
+        _rig.Sps.HoldsOff = true;
+        B.Kill();
+        Wait(5);
+        _rig.Sps.HoldsOff = false;
+        for (var stamp = 1000; _rig.Sps.Up.Count < 2; stamp += 2)
+        {
+            Write(SpId.A, stamp);
+            Write(SpId.A, stamp + 1);
+            Damage(SpId.A, stamp);
+            Wait(0.01);
+        }
+
+        Wait(5);
+        Assert.True(_rig.Sps.AreBothOnline(_rig.State));
+    }
+
+    [Fact]
+    public void A_survivor_with_a_damaged_copy_leaves_the_good_one_current()
+    {
+        _rig.Sps.HoldsOff = true;
+        Write(SpId.A, 1000);
+        Write(SpId.A, 1001);
+        Damage(SpId.B, 1000);
+        _rig.Chassis.Interconnect.IsCut = true;
+        A.Kill();
+        Assert.Throws<LogDamagedException>(() => Wait(5));
+        B.Kill();
+        (_rig.Chassis.Interconnect.IsCut, _rig.Sps.HoldsOff) = (false, false);
+        Wait(5);
+        Assert.Equal(Data(1001), Read(SpId.A));
     }
 
     private static byte[] Data(long stamp) => SectorData.Make(stamp, 0, 0, Sectors);

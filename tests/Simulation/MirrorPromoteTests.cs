@@ -107,6 +107,52 @@ public sealed class MirrorPromoteTests
     }
 
     [Fact]
+    public void Abandoning_the_rollback_of_a_promote_keeps_the_gold_snapshot()
+    {
+        var rig = InStep();
+        rig.StartSlowResync();
+        rig.East.Fail();
+        rig.West.DamageData(1);
+        rig.West.Execute(new PromoteMirror(Name, PromoteKind.Force));
+        rig.Wait(3);
+        rig.West.Execute(new AbandonRestore(Db));
+        rig.Wait(3);
+        Assert.False(Assert.Single(rig.West.Array.State.Config.Snapshots).IsGold);
+    }
+
+    [Fact]
+    public void A_mirror_that_ends_in_a_sync_says_so_if_it_cannot_roll_back()
+    {
+        var rig = InStep();
+        rig.StartSlowResync();
+        rig.East.Fail();
+        rig.West.Execute(new AddDrives(1, 64 << 20));
+        var drives = rig.West.Array.Drives;
+        drives.ForEach(drive => drive.Pull());
+        rig.Wait(3);
+        rig.West.Execute(new DeleteMirror(Name, Force: true));
+        Assert.True(rig.West.HasLogged(EventCode.RestoreAbandoned));
+
+        drives.ForEach(drive => drive.Insert());
+        rig.Wait(5);
+        rig.West.Execute(new RollBack("m-gold", CopyRate.High, [], TakesRecovery: false, null));
+        rig.West.ExpectAll(1);
+    }
+
+    [Fact]
+    public void A_forced_promote_that_has_no_room_to_roll_back_leaves_the_primary_open()
+    {
+        var rig = InStep();
+        rig.East.Execute(new FractureMirror(Name));
+        rig.East.Write(Db, 0, Block, 2);
+        rig.West.FillPool("filler");
+        rig.East.Execute(new SyncMirror(Name));
+        rig.East.Await(MirrorCondition.AdminFractured);
+        Assert.Contains("no room", rig.West.Array.Refusal(new PromoteMirror(Name, PromoteKind.Force)));
+        rig.East.Write(Db, 0, Block, 3);
+    }
+
+    [Fact]
     public void Two_secondaries_fracture_and_sync_apart()
     {
         var (rig, north) = WithTwoSecondaries();

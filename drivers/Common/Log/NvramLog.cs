@@ -26,6 +26,9 @@ internal sealed class NvramLog
     private readonly long _usableBytes;
 
     private LogAnchor _anchor;
+
+    /// <summary>While the tail is moving, it is ahead of the other.</summary>
+    private LogAnchor _storedAnchor;
     private uint _lastChecksum;
     private long _durable;
     private long _pinnedBytes;
@@ -34,7 +37,7 @@ internal sealed class NvramLog
     private NvramLog(SpLoop loop, MirroredNvram nvram, LogRegion region, LogAnchor anchor, long head, uint lastChecksum)
     {
         (_loop, _nvram, _region, _anchor, _salt) = (loop, nvram, region, anchor, anchor.Salt);
-        (Head, _lastChecksum, _durable) = (head, lastChecksum, anchor.Tail);
+        (Head, _lastChecksum, _durable, _storedAnchor) = (head, lastChecksum, anchor.Tail, anchor);
         _flushed = new WaitList(loop);
         _head = new byte[LogRecord.DataOffsetOf(region.RecordBlocksMax, LogRecord.NoteBytesMax)];
         _usableBytes = region.Capacity - (2 * region.RecordBytesMax) - MarkerRoomBytes;
@@ -70,7 +73,7 @@ internal sealed class NvramLog
         // The random marker cuts the chain to whatever lay beyond the end.
         log.Append(LogRecord.MarkerOwner, entropy.NextInt64(), default, default);
         await nvram.Flush(region.Offset, region.Bytes);
-        log.NoteFlushed(log.Head);
+        log._durable = log.Head;
         return log;
     }
 
@@ -139,11 +142,31 @@ internal sealed class NvramLog
         await MoveTail(mark);
     }
 
+    /// <summary>In a lone copy, damage to the last records would otherwise pass for a write that a power cut tore.</summary>
+    public void NoteFlushed(long position)
+    {
+        if (_nvram.Mode is MirrorMode.Alone or MirrorMode.Copying)
+        {
+            _region.WriteFlushNote(_nvram, _salt, Math.Max(position, _durable));
+        }
+    }
+
+    /// <summary>Takes what is damaged here from the peer's copy, while that still counts.</summary>
+    public void Mend()
+    {
+        _region.WriteAnchor(_nvram, _storedAnchor);
+        for (var position = _anchor.Tail; position < Head && HeadAt(position) is { } entry; position = _region.After(entry.Head))
+        {
+            MendBlocks(entry);
+        }
+    }
+
     /// <summary>Copies the live records to the peer, while new ones go to both.</summary>
     public async Op CopyToPeer()
     {
-        // While the tail is moving, the stored anchor is ahead of ours, so the stored one is what must be copied.
-        _nvram.WriteToPeer(_region.Offset, _nvram.Local.View(_region.Offset, LogRegion.AnchorAreaBytes).Span);
+        // From memory, since an idle log never rewrites its anchors, and the local ones may have been damaged long ago.
+        _region.WriteAnchor(_nvram, _storedAnchor);
+        _region.WriteFlushNote(_nvram, _salt, _durable);
         for (long position = _anchor.Tail, end = Head; position < end;)
         {
             var length = (int)Math.Min(Math.Min(end - position, _region.BytesToWrap(position)), CopyBytesPerTurn);
@@ -176,6 +199,7 @@ internal sealed class NvramLog
                 await MoveTail(new LogAnchor(_salt, record.Position, record.Previous));
             }
 
+            // It is carried from the local copy into both, which would spread its damage.
             MendBlocks(entry);
             PadToFit(record.Length);
             entry.Bytes.Span[..record.DataOffset].CopyTo(_head);
@@ -196,7 +220,7 @@ internal sealed class NvramLog
             await Flush();
         }
 
-        _region.WriteAnchor(_nvram, anchor);
+        _region.WriteAnchor(_nvram, _storedAnchor = anchor);
         await _nvram.Flush(_region.Offset, LogRegion.AnchorAreaBytes);
         _anchor = anchor;
     }
@@ -205,28 +229,29 @@ internal sealed class NvramLog
     {
         for (var position = _anchor.Tail; position < end;)
         {
-            var entry = _region.ReadHead(_nvram.Local, _salt, position) ?? MendHead(position);
+            var entry = HeadAt(position) ?? throw new LogDamagedException("a live record is damaged in every copy");
             position = _region.After(entry.Head);
             yield return entry;
         }
     }
 
+    private LogEntry? HeadAt(long position) => _region.ReadHead(_nvram.Local, _salt, position) ?? MendHead(position);
+
     /// <summary>A disowned NVRAM is of no use: it may hold another record at the same position.</summary>
-    private LogEntry MendHead(long position)
+    private LogEntry? MendHead(long position)
     {
         if (!_nvram.Peer.IsReachable || _nvram.Mode is MirrorMode.Alone or MirrorMode.Copying
             || _region.ReadHead(_nvram.Peer, _salt, position) is not { } good)
         {
-            throw new LogDamagedException("a live record is damaged in every copy");
+            return null;
         }
 
         Invariant.Check(_nvram.Local.Write(good.Offset, good.Bytes.Span[..good.Head.DataOffset]));
 
         // Unchecked, a head that did not take the repair could name an earlier position, and the walk would never end.
-        return _region.ReadHead(_nvram.Local, _salt, position) ?? throw new LogDamagedException("a live record cannot be mended");
+        return _region.ReadHead(_nvram.Local, _salt, position);
     }
 
-    /// <summary>A record is carried from the local copy into both, which would spread its damage.</summary>
     private void MendBlocks(LogEntry entry)
     {
         Span<byte> good = stackalloc byte[IDrive.BlockBytes];
@@ -278,19 +303,9 @@ internal sealed class NvramLog
         var (from, to) = (_durable, Head);
         var wraps = to - from > _region.BytesToWrap(from);
         await (wraps ? _nvram.Flush(_region.RingOffset, _region.Capacity) : _nvram.Flush(_region.OffsetOf(from), to - from));
+        (_durable, _flushing) = (to, false);
         NoteFlushed(to);
-        _flushing = false;
         _flushed.WakeAll();
-    }
-
-    /// <summary>In a lone copy, damage to the last records would otherwise pass for a write that a power cut tore.</summary>
-    private void NoteFlushed(long position)
-    {
-        _durable = position;
-        if (_nvram.Mode == MirrorMode.Alone)
-        {
-            _region.WriteFlushNote(_nvram, _salt, position);
-        }
     }
 
     /// <summary>Where a new record's blocks lie in NVRAM, and their CRCs.</summary>

@@ -1,9 +1,10 @@
+using Twinbay.Hal.Sim;
 using Twinbay.Simulator.Model;
 
 namespace Twinbay.Simulator.Actors;
 
 /// <summary>
-/// Damages one NVRAM under two running SPs. The other holds the only good copy until the damaged SP has rejoined, so no other
+/// Damages one NVRAM under two running SPs. The other holds the only good copy until one SP has rejoined, so no other
 /// actor may run meanwhile.
 /// </summary>
 internal sealed class LiveDamage(Scene scene, Supervisor sps, PoolKeeper keeper, Workload workload)
@@ -33,18 +34,14 @@ internal sealed class LiveDamage(Scene scene, Supervisor sps, PoolKeeper keeper,
 
     private async Op Play(bool cutsDrives)
     {
-        // A trap that was set for a boot would be a second fault.
-        await scene.Await("both SPs to be online", async () =>
-        {
-            sps.Alive.ToList().ForEach(sp => sp.Board.ClearTrap());
-            return sps.AreBothOnline(await sps.TryInspect());
-        });
+        sps.PoweredOn += Spare;
+        sps.Alive.ToList().ForEach(sp => Spare(sp.Board));
+        await AwaitPair();
         await scene.Await("the hosts to log in", () => workload.Paths.All(path => path.IsUp));
         var lun = scene.Random.Pick<LunModel>(Exported);
         var drives = cutsDrives ? lun.Pool.Drives.ConvertAll(slot => scene.Chassis.Drives[slot]) : [];
-        var victim = scene.Random.Pick(sps.Up);
         await workload.Scatter([lun], Writes);
-        Scatter(scene, victim.Board.Sp);
+        Scatter(scene, scene.Random.Pick(SpId.A, SpId.B));
         lun.Pool.Broken.Set(cutsDrives, scene.World.Now);
         drives.ForEach(drive => drive.Pull());
         await workload.ReadRecent(lun, Writes);
@@ -53,7 +50,19 @@ internal sealed class LiveDamage(Scene scene, Supervisor sps, PoolKeeper keeper,
         await keeper.AwaitOnline(lun.Pool);
         lun.Pool.Broken.Set(false, scene.World.Now);
         await workload.ReadRecent(lun, Writes);
-        await sps.ShutDown(victim);
-        await sps.AwaitState("the damaged SP to rejoin", sps.AreBothOnline);
+        await RestartOne();
+        await RestartOne();
+        sps.PoweredOn -= Spare;
+
+        // A trap that was set for a boot would be a second fault.
+        static void Spare(SimBoard board) => board.ClearTrap();
     }
+
+    private async Op RestartOne()
+    {
+        await sps.ShutDown(scene.Random.Pick(sps.Up));
+        await AwaitPair();
+    }
+
+    private Op AwaitPair() => scene.Await("both SPs to be online", async () => sps.AreBothOnline(await sps.TryInspect()));
 }
