@@ -49,3 +49,11 @@ internal interface IBlockDevice : IBlockReader
     /// <summary>Makes every write that has finished safe from a power cut.</summary>
     Op<IoStatus> Flush();
 }
+
+internal static class BlockDevices
+{
+    /// <summary>For layers that treat a write and a zeroing alike.</summary>
+    /// <param name="data">Empty for zeros.</param>
+    public static Op<IoStatus> WriteOrZero(this IBlockDevice device, long offset, long length, ReadOnlyMemory<byte> data) =>
+        data.IsEmpty ? device.Zero(offset, length) : device.Write(offset, data);
+}

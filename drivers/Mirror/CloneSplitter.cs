@@ -19,9 +19,6 @@ internal sealed class CloneSplitter(IBlockDevice lower, WriteTracker[] trackers,
 
     public Op<IoStatus> Zero(long offset, long length) => Change(offset, length, default);
 
-    private static Op<IoStatus> Apply(IBlockDevice device, long offset, long length, ReadOnlyMemory<byte> data) =>
-        data.IsEmpty ? device.Zero(offset, length) : device.Write(offset, data);
-
     private async Op<IoStatus> Change(long offset, long length, ReadOnlyMemory<byte> data)
     {
         using var held = followers.Length > 0 ? await ranges.Exclusive(offset, length) : default;
@@ -34,10 +31,10 @@ internal sealed class CloneSplitter(IBlockDevice lower, WriteTracker[] trackers,
             }
         }
 
-        var status = await Apply(lower, offset, length, data);
+        var status = await lower.WriteOrZero(offset, length, data);
         foreach (var follower in followers)
         {
-            if (status != IoStatus.Ok || await Apply(follower.Device, offset, length, data) != IoStatus.Ok)
+            if (status != IoStatus.Ok || await follower.Device.WriteOrZero(offset, length, data) != IoStatus.Ok)
             {
                 follower.Missed(chunks);
             }

@@ -123,7 +123,7 @@ internal sealed class Overlay : IBlockDevice, IImage
             status = await Fetch(chunks.End - 1, offset, offset + length);
         }
 
-        status = status == IoStatus.Ok ? await (data.IsEmpty ? _own.Zero(offset, length) : _own.Write(offset, data)) : status;
+        status = status == IoStatus.Ok ? await _own.WriteOrZero(offset, length, data) : status;
         if (status != IoStatus.Ok)
         {
             FailedWrites++;

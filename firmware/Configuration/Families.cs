@@ -58,6 +58,10 @@ internal static class Families
     public static IEnumerable<LunConfig> RollingBackTo(this ArrayConfig config, SnapshotConfig snapshot) =>
         config.Luns.Where(lun => lun.Restore?.SnapshotId == snapshot.Id);
 
+    /// <summary>The ids of the snapshots that a view shows or a rollback reads.</summary>
+    public static IEnumerable<int?> SnapshotsInUse(this ArrayConfig config) =>
+        config.Luns.SelectMany(lun => new[] { lun.View?.SnapshotId, lun.Restore?.SnapshotId });
+
     /// <summary>Whether this view or clone is being copied back to its source.</summary>
     public static bool IsRestoringSource(this ArrayConfig config, LunConfig lun) =>
         lun.SourceId() is { } sourceId && config.LunById(sourceId)!.Restore?.FromLunId == lun.Id;

@@ -49,7 +49,7 @@ internal static class MirrorMaking
 
     public static MirrorConfig WithLeg(MirrorConfig mirror, Guid peerId, long generation, long heardThrough, bool skipsFirstSync)
     {
-        var slot = Enumerable.Range(0, Limits.SecondariesMax).Except(mirror.Legs.Select(leg => leg.Slot)).First();
+        var slot = Numbering.LowestFree(mirror.Legs.Select(leg => leg.Slot));
         var leg = new LegConfig(peerId, slot, generation, skipsFirstSync ? SyncScope.Marked : SyncScope.Full, LegState.Queued)
         {
             HeardThrough = heardThrough,

@@ -66,7 +66,7 @@ internal sealed class Scheduler(Leader leader)
         var kept = own.Where(snapshot => snapshot.Failure is null).TakeLast(schedule.Keep - coming)
             .Concat(own.TakeLast(1 - coming))
             .Select(snapshot => (int?)snapshot.Id)
-            .Concat(config.Luns.SelectMany(lun => new[] { lun.View?.SnapshotId, lun.Restore?.SnapshotId }))
+            .Concat(config.SnapshotsInUse())
             .ToHashSet();
         return SnapshotCommands.Without(config, [.. own.Select(snapshot => snapshot.Id).Where(id => !kept.Contains(id))]);
     }

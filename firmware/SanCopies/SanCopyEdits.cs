@@ -1,8 +1,6 @@
 using Twinbay.Drivers.FrontEnd.Outbound;
 using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
-using Twinbay.Firmware.Events;
-using Twinbay.Firmware.Leading;
 using Twinbay.Firmware.Replicas;
 using static Twinbay.Firmware.Replicas.ReplicaRules;
 
@@ -41,7 +39,7 @@ internal static class SanCopyEdits
     public static ArrayConfig WithoutSpareSnapshots(this ArrayConfig config, SanCopyConfig before)
     {
         var used = config.SanCopies.SelectMany(each => new[] { each.BaseId, each.Run.SnapshotId })
-            .Concat(config.Luns.SelectMany(lun => new[] { lun.View?.SnapshotId, lun.Restore?.SnapshotId }));
+            .Concat(config.SnapshotsInUse());
         return SnapshotCommands.Without(config, [.. new[] { before.BaseId, before.Run.SnapshotId }.Except(used).OfType<int>()]);
     }
 
@@ -86,41 +84,5 @@ internal static class SanCopyEdits
             session.Run.State != SanCopyState.Complete,
             $"SAN copy {session.Name} is complete. `twinbay san-copy start {session.Name}` runs it again.");
         return config.With(session.Id, each => each with { Run = edit(each.Run) });
-    }
-}
-
-/// <summary>Stores how an attempt stands. The answer is false if that cannot be made durable for now.</summary>
-internal sealed record ReportSanCopy(int Id, SanCopyRun Progress) : LeaderRequest<bool>
-{
-    protected override async Op<bool> Run(Leader leader)
-    {
-        // The end of a run deletes snapshots and opens a LUN, which no command may meet halfway.
-        using var turn = Progress.State == SanCopyState.Complete ? await leader.Commands.Enter() : (LoopLock.Holder?)null;
-        SanCopyConfig? session = null;
-        var problem = await leader.TryCommit(config =>
-        {
-            session = config.SanCopies.Find(each =>
-                (each.Id, each.Run.Attempt, each.Run.State) == (Id, Progress.Attempt, SanCopyState.Running));
-            var next = session is null || leader.IsStopped ? config : config.With(Id, each => each with { Run = Progress });
-            return next != config && Progress.State == SanCopyState.Complete
-                ? SanCopyEdits.Completed(next, session!, leader.Node.Loop.UtcNow) : next;
-        });
-        if (problem is not null || session is null || leader.IsStopped)
-        {
-            return problem is null;
-        }
-
-        if (Progress.State == SanCopyState.Complete)
-        {
-            leader.Node.Raise(EventCode.SanCopyComplete,
-                $"SAN copy {session.Name} is complete, with {Sizes.Format(Progress.CopiedBytes)} copied");
-        }
-        else if (Progress.State == SanCopyState.Failed)
-        {
-            leader.Node.Raise(EventCode.SanCopyFailed, $"SAN copy {session.Name} has failed. {Progress.Problem}");
-        }
-
-        leader.Publish().Detach();
-        return true;
     }
 }

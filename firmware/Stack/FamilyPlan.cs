@@ -36,9 +36,7 @@ internal static class FamilyPlan
     {
         var owned = config.Luns.Where(lun => lun.Owner == owner).ToList();
         var luns = owned.Where(lun => roots?.Contains(RootOf(config, lun)) != false).ToDictionary(lun => lun.Id);
-        var restoring = owned.Select(lun => lun.Restore).OfType<RestoreConfig>().ToList();
-        var (pinned, copiedBack) =
-            (restoring.Select(each => each.SnapshotId).ToHashSet(), restoring.Select(each => each.FromLunId).ToHashSet());
+        var pinned = owned.Select(lun => lun.Restore).OfType<RestoreConfig>().Select(each => each.SnapshotId).ToHashSet();
         var guarding = config.Mirrors.Where(mirror => mirror.Secondary is not null).Select(mirror => mirror.GoldId).ToHashSet();
         Predicate<SnapshotMember> isHere = member => luns.ContainsKey(member.LunId);
         var snapshots = config.Snapshots.FindAll(snapshot => snapshot.Members.Exists(isHere))
@@ -53,17 +51,14 @@ internal static class FamilyPlan
         Predicate<MirrorMember> isMirroredHere = member => luns.ContainsKey(member.LunId);
         var mirrors = config.Mirrors.FindAll(mirror => !mirror.Legs.IsEmpty && mirror.Members.Exists(isMirroredHere))
             .SelectMany(MirrorPlans).ToDictionary(plan => plan.Member.LunId);
-        bool IsClosed(LunConfig lun) =>
-            lun is { Cloning.IsFractured: false } or { IsIncoming: true } || copiedBack.Contains(lun.Id)
-            || (lun.View is not null && Shown(lun) is not { Failure: null })
-            || mirrors.GetValueOrDefault(lun.Id) is { Role: MirrorRole.Secondary };
         SnapshotConfig? Shown(LunConfig lun) => config.SnapshotById(lun.View?.SnapshotId ?? lun.Restore?.SnapshotId);
 
         // A LUN is always younger than its source.
         return luns.Values.OrderBy(lun => lun.Id).GroupBy(lun => RootOf(config, lun)).ToDictionary(
             family => family.Key,
             family => family.Select(lun => new LunPlan(
-                lun, [.. snapshots[lun.Id]], IsClosed(lun), Shown(lun)?.ImageId, mirrors.GetValueOrDefault(lun.Id))).ToList());
+                lun, [.. snapshots[lun.Id]], config.IsClosed(lun), Shown(lun)?.ImageId,
+                mirrors.GetValueOrDefault(lun.Id))).ToList());
     }
 
     /// <summary>Brings one configuration's families to the next, and plans anew only those that the change concerns.</summary>

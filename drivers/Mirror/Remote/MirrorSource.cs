@@ -49,9 +49,6 @@ internal sealed class MirrorSource(IBlockDevice lower, MirrorLeg[] legs, RangeLo
         return (await local).And(await first).And(await second);
     }
 
-    private Op<IoStatus> Apply(long offset, long length, ReadOnlyMemory<byte> data) =>
-        data.IsEmpty ? lower.Zero(offset, length) : lower.Write(offset, data);
-
     private async Op<long> CommonHole(long offset, long lengthMax)
     {
         var length = await lower.Describe(offset, lengthMax) is { Status: IoStatus.Ok, HoldsData: false } hole ? hole.Length : 0;
@@ -70,7 +67,7 @@ internal sealed class MirrorSource(IBlockDevice lower, MirrorLeg[] legs, RangeLo
         var (start, end) = (Math.Max(offset, extent.Start), Math.Min(offset + length, extent.End));
         if (start >= end)
         {
-            return await Apply(offset, length, data);
+            return await lower.WriteOrZero(offset, length, data);
         }
 
         using var held = await ranges.Exclusive(start & -BlockBytes,
@@ -78,7 +75,7 @@ internal sealed class MirrorSource(IBlockDevice lower, MirrorLeg[] legs, RangeLo
         var first = await legs[0].Prepare(start, end - start);
         var second = legs.Length > 1 ? await legs[1].Prepare(start, end - start) : default;
         var status = first.Status.And(second.Status);
-        status = status == IoStatus.Ok ? await Apply(offset, length, data) : status;
+        status = status == IoStatus.Ok ? await lower.WriteOrZero(offset, length, data) : status;
         if (status is IoStatus.Unreadable or IoStatus.Offline && !Array.Exists(legs, leg => leg.Route.BlocksWrites))
         {
             Array.ForEach(legs, leg => leg.NoteFailure());

@@ -149,12 +149,6 @@ internal static class LunResource
         return Convert.ToHexStringLower(naa);
     }
 
-    private static bool IsClosed(ArrayView array, LunConfig lun) =>
-        lun.IsIncoming
-        || (lun.View is not null && ViewResource.ConditionOf(array, lun) != ViewCondition.Active)
-        || (lun.Cloning is not null && CloneResource.ConditionOf(array, lun) != CloneCondition.Fractured)
-        || array.MirrorOf(lun) is { Role: MirrorRole.Secondary };
-
     public static LunInfo Describe(ArrayView array, LunConfig lun)
     {
         var state = array.State.Luns[lun.Id];
@@ -165,7 +159,7 @@ internal static class LunResource
             state.UsedBytes,
             state.Server,
             lun.DefaultOwner,
-            !state.Online ? LunCondition.Offline : IsClosed(array, lun) ? LunCondition.Closed : LunCondition.Online,
+            !state.Online ? LunCondition.Offline : array.Config.IsClosed(lun) ? LunCondition.Closed : LunCondition.Online,
             lun.View is not null ? LunKind.View : lun.Cloning is not null ? LunKind.Clone : LunKind.Plain,
             array.SourceOf(lun)?.Name,
             state.ReserveUsedBytes,
