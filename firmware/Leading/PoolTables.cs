@@ -95,14 +95,17 @@ internal sealed class PoolTables(Leader leader)
         }
     }
 
-    private SliceTable NewTable(PoolConfig pool) =>
-        new(leader.Node.Loop, new PoolSpace(leader.Node.Loop, leader.Config.Id, pool.Id, () =>
+    private SliceTable NewTable(PoolConfig pool)
     {
-        var current = leader.Config.PoolById(pool.Id) ?? pool;
-        var layout = current.Layout();
-        return (layout, new PoolMembers(pool.Id, layout, current.MemberViews(leader.Node.Rack), leader.Pools));
-    }))
+        PoolConfig Current() => leader.Config.PoolById(pool.Id) ?? pool;
+        var space = new PoolSpace(leader.Node.Loop, leader.Config.Id, pool.Id, () =>
+        {
+            var layout = Current().Layout();
+            return (layout, new PoolMembers(pool.Id, layout, Current().MemberViews(leader.Node.Rack), leader.Pools));
+        });
+        return new SliceTable(leader.Node.Loop, new EagerSpace(leader.Node.Loop, space, Current))
         {
             FirstPrivateSlice = pool.Layout().SlicesFor(PrivateSpace.Start),
         };
+    }
 }
