@@ -34,6 +34,27 @@ public sealed class DriveServiceTests
         Assert.Equal(before.Pools[0].Members(), rig.State.Config.Pools[0].Members());
     }
 
+    [Theory]
+    [InlineData(0)]
+    [InlineData(1)]
+    [InlineData(2)]
+    public void A_drive_that_returns_during_a_degraded_read_counts_as_no_damage(int index)
+    {
+        var rig = new ArrayRig(RaidLevel.Raid5, 3);
+        rig.Drives[index].Pull();
+        rig.Wait(3);
+        rig.Drives.ForEach(drive => drive.Slowness = 500);
+        rig.Drives[index].Insert();
+        for (var reads = 0; reads < 20; reads++)
+        {
+            rig.Read(0, ArrayRig.LunSectors);
+        }
+
+        rig.Drives.ForEach(drive => drive.Slowness = 1);
+        rig.AwaitPool();
+        Assert.Equal(0, rig.State.Pools[rig.Pool.Id].Repaired);
+    }
+
     [Fact]
     public void A_cut_interconnect_leaves_the_SP_that_has_paths_serving()
     {
