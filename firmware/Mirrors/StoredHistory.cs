@@ -12,11 +12,9 @@ internal sealed record HistoryPlace(SpId Owner, int LunId, int Slot, LegId Leg)
 
     public long OffsetOf(long copy, int block) => PrivateSpace.UpdateHistory(Slot).OffsetOf((copy % 2 * BlocksPerCopy) + block);
 
-    /// <summary>
-    /// Returns null if the LUN is not here, or is held, as it is while it moves, or if its SP is emptying the cache to stop.
-    /// </summary>
+    /// <summary>Returns null if the LUN is not here, or takes no job now.</summary>
     public Op<IoStatus?> Visit(Node node, Func<IBlockDevice, Op<IoStatus>> job) => node.Stack.OnLane(Owner, async lane =>
-        lane.Luns.GetValueOrDefault(LunId) is { Source: not null } lun && !lane.IsHeld(LunId) && !node.Membership.IsStopping
+        lane.Luns.GetValueOrDefault(LunId) is { Source: not null } lun && lane.TakesJobsOn(LunId)
             ? await job(lun.Cached)
             : null);
 }

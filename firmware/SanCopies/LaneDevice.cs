@@ -36,7 +36,7 @@ internal sealed class LaneDevice(Node node, SanCopyConfig session, Func<bool> is
         while (isWanted())
         {
             if (await node.Stack.OnLane(node.Stack.View!.Config.LunById(session.LunId)!.Owner, async lane =>
-                isWanted() && lane.Luns.GetValueOrDefault(session.LunId) is { } lun && !lane.IsHeld(lun.Id)
+                isWanted() && lane.Luns.GetValueOrDefault(session.LunId) is { } lun && lane.TakesJobsOn(lun.Id)
                     && (session.Direction == SanCopyDirection.Push || lun.Top == ClosedDevice.Instance)
                     ? await operation(lun)
                     : null) is { } status)

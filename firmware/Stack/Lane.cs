@@ -44,6 +44,9 @@ internal sealed class Lane
 
     public bool IsHeld(int lunId) => _view!.HeldLuns.Contains(lunId);
 
+    /// <summary>Whether a job may write to a LUN: not while it is held, nor while the SP empties the cache to stop.</summary>
+    public bool TakesJobsOn(int lunId) => !IsHeld(lunId) && !_node.Membership.IsStopping;
+
     /// <summary>Those of the write log and of the journal.</summary>
     public static LogRegion[] RegionsOf(Node node, Guid arrayId, SpId owner)
     {

@@ -75,7 +75,16 @@ internal sealed class SpStack(Node node)
         return _lanes[(int)owner] is { IsRecovered: true } lane ? await job(lane) : null;
     }
 
-    public async Op<bool> Drain() => (await Ops.All(Lanes.Select(lane => lane.Drain()))).All(drained => drained);
+    /// <summary>For an SP that is stopping. A job that began before that may still write, so it ends first.</summary>
+    public async Op<bool> Drain()
+    {
+        foreach (var laneLock in _laneLocks)
+        {
+            (await laneLock.Enter()).Dispose();
+        }
+
+        return (await Ops.All(Lanes.Select(lane => lane.Drain()))).All(drained => drained);
+    }
 
     public async Op CopyLogsToPeer()
     {

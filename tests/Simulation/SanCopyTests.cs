@@ -119,6 +119,22 @@ public sealed class SanCopyTests
         _far.Expect("next", 0, SizeBytes, 1);
     }
 
+    [Theory]
+    [InlineData(10)]
+    [InlineData(30)]
+    [InlineData(60)]
+    public void An_array_stops_with_an_empty_cache_during_a_pull(int afterMs)
+    {
+        _home.Array.Sps.HoldsOff = true;
+        _home.Array.Chassis.Kill(SpId.A);
+        _home.Array.Wait(3);
+        Create(pushes: false, bytesPerSecond: null, isIncremental: false);
+        _home.Array.Wait(afterMs / 1000.0);
+        Assert.True(_world.Run(_home.Array.Sps.RestartArray()));
+        Await(SanCopyState.Complete);
+        _home.Expect("db", 0, SizeBytes, 2);
+    }
+
     [Fact]
     public void Snapshots_are_pushed_in_any_order_and_stay_their_owners()
     {
