@@ -63,8 +63,9 @@ internal static class MirrorEnding
         {
             leader.Node.Raise(
                 EventCode.RestoreAbandoned,
-                $"mirror {mirror.Name} ended in a sync, and its LUNs could not be rolled back, so they hold parts of two images. " +
-                $"Before hosts use them, free space or mend the pool, and run `twinbay snapshot rollback {gold.Name}`");
+                $"mirror {mirror.Name} ended in a sync, and its LUNs could not be rolled back, so they hold parts of two " +
+                "images. Before hosts use them, free space or mend the pool, " +
+                $"and run `twinbay snapshot rollback {gold.Name}`");
         }
     }
 

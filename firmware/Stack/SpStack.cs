@@ -95,8 +95,8 @@ internal sealed class SpStack(Node node)
     }
 
     /// <summary>
-    /// Comes before the peer's NVRAM is disowned. It throws if a log is damaged beyond what is in reach, since the peer's copy may
-    /// then be the only good one.
+    /// Comes before the peer's NVRAM is disowned. It throws if a log is damaged beyond what is in reach, since the peer's copy
+    /// may then be the only good one.
     /// </summary>
     public async Op MendLogs(Guid arrayId)
     {

@@ -67,9 +67,11 @@ internal sealed class Supervisor(Scene scene, ArrayPlan plan)
     public async Op<Answer<bool>> Conclude(AdminCommand command)
     {
         var answer = await Execute(command);
-        if (answer.IsUnknown)
+
+        // Commands run in the order in which they reach the leader. The first barrier may overtake what a dead follower sent, but
+        // it ends only after that SP's link has. So once the second is acknowledged, this one has ended one way or the other.
+        for (var barrier = 0; barrier < 2 && answer.IsUnknown; barrier++)
         {
-            // Commands run in order, so once a later one is acknowledged, this one has ended one way or the other.
             await scene.Await("a command to succeed", async () =>
                 (await Execute(new CreateGroup($"barrier{_barriers++}", AdmitsLoopback: false))).Succeeded);
         }
