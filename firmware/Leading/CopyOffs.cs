@@ -2,6 +2,7 @@ using Twinbay.Firmware.Administration;
 using Twinbay.Firmware.Configuration;
 using Twinbay.Firmware.Drives;
 using Twinbay.Firmware.Events;
+using Twinbay.Firmware.Replicas;
 
 namespace Twinbay.Firmware.Leading;
 
@@ -79,6 +80,9 @@ internal sealed record ReportWornDrive(string Drive) : LeaderRequest<bool>
         var outcome = "it is being replaced";
         try
         {
+            ReplicaRules.Require(
+                !leader.Pools.AreSparesSpokenFor(),
+                "A failed drive needs the spare first. Add another with `twinbay drive add`.");
             await leader.Execute(new CopyOffDrive(Drive, To: null));
         }
         catch (RefusedException refused)

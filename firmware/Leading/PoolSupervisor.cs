@@ -65,6 +65,12 @@ internal sealed class PoolSupervisor(Leader leader) : IMemberRegistry
         pool.SpareDelay <= ReadmissionDelayMax
         && pool.Members().Index().Any(each => each.Item.State == MemberState.Failed && SpareFor(pool, each.Index) is not null);
 
+    /// <summary>True if failed members could use every unused drive that works.</summary>
+    public bool AreSparesSpokenFor() =>
+        leader.Config.Pools.Sum(pool => pool.Members().Index()
+            .Count(each => each.Item.State == MemberState.Failed && SpareFor(pool, each.Index) is not null)) is > 0 and var wanted
+        && wanted >= leader.Config.UnusedDrives().Count(drive => Node.Rack[drive.Name].IsUp);
+
     public DriveConfig? SpareFor(PoolConfig pool, int member) => leader.Config.UnusedDrives()
         .Where(drive => Node.Rack[drive.Name].IsUp && SystemArea.UsableBytes(drive.SizeBytes) >= pool.DriveBytesOf(member)
             && _history.GetValueOrDefault(drive.Name).Failures <= ReadmissionsBeforeSpare)

@@ -129,6 +129,23 @@ public sealed class DriveServiceTests
     }
 
     [Fact]
+    public void A_worn_drive_leaves_the_last_spare_to_a_failed_one()
+    {
+        var rig = new ArrayRig(RaidLevel.Raid1, 3);
+        rig.Execute(new SetPool("pool", null, null, SpareDelay: TimeSpan.FromSeconds(30)));
+        rig.Execute(new AddDrives(1, DriveBytes));
+        rig.Chassis.Drives["d2"].Die();
+        rig.Wait(3);
+        var worn = rig.Chassis.Drives["d0"];
+        worn.WrittenOffsets(SystemArea.Bytes).TakeLast(2 * DriveWatch.MediaErrorsOfWornDrive).ToList()
+            .ForEach(worn.MakeBadSector);
+        rig.Read(0, ArrayRig.LunSectors);
+        rig.AwaitPool();
+        Assert.Equal(["d0", "d1", "d3"], rig.Pool.Drives);
+        Assert.Contains(rig.Events(), each => each.Text.Contains("needs the spare first"));
+    }
+
+    [Fact]
     public void A_pool_that_lost_too_many_drives_stays_failed_among_blanks_until_its_own_return()
     {
         var rig = new ArrayRig(RaidLevel.Raid5, 3);

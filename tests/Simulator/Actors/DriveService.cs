@@ -114,8 +114,15 @@ internal sealed class DriveService(Scene scene, Supervisor sps, PoolKeeper keepe
         return slot;
     }
 
-    private async Op AwaitSpare(string slot) =>
-        await sps.AwaitState($"a spare to replace {slot}", state => state.Drives[slot].Pool is null);
+    /// <summary>A worn drive may have taken the spare before the failure was noticed.</summary>
+    private async Op AwaitSpare(string slot)
+    {
+        while ((await sps.AwaitState($"a spare to replace {slot}", state =>
+            state.Drives[slot].Pool is null || !state.Config.UnusedDrives().Any())).Drives[slot].Pool is not null)
+        {
+            await sps.Insist(new AddDrives(1, SpareBytes));
+        }
+    }
 
     private async Op SwapForBlank(PoolModel pool)
     {
