@@ -81,10 +81,10 @@ internal sealed class RowSet(PoolLayout layout, PoolMembers members, BufferPool 
 
     public Span<byte> Block(int column, int index) => _buffer!.Span.Slice(((column * Count) + index) * BlockBytes, BlockBytes);
 
-    /// <summary>The columns whose drive is up and holds their current contents.</summary>
-    /// <summary>A block is bad on any other only because its drive was away, which is no damage.</summary>
+    /// <summary>The columns that were live at the last fetch and still are. Only there does a bad block mean damage.</summary>
     public int ColumnsRead() => _liveAtFetch & LiveColumns();
 
+    /// <summary>The columns whose drive is up and holds their current contents.</summary>
     public int LiveColumns()
     {
         var mask = 0;

@@ -51,6 +51,7 @@ public sealed class ReplicaDamageTests
         Assert.Equal(MediumError, _rig.Read("view", Block + 512, 512).SenseKey);
         _rig.Expect("view", 512, Block - 512, 1);
         _rig.Expect("view", 2 * Block, Chunk, 1);
+        _rig.Expect("view", Chunk, Chunk, 1);
     }
 
     [Fact]

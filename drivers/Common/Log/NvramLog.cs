@@ -254,6 +254,11 @@ internal sealed class NvramLog
 
     private void MendBlocks(LogEntry entry)
     {
+        if (LogRegion.BlocksAreWhole(entry))
+        {
+            return;
+        }
+
         Span<byte> good = stackalloc byte[IDrive.BlockBytes];
         for (var block = 0; block < entry.Head.Blocks; block++)
         {
